@@ -1,0 +1,1 @@
+"""B-spline maps, their optimisation and their proof."""

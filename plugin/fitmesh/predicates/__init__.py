@@ -1,0 +1,1 @@
+"""Exact signs, and van der Burg's circumsphere."""

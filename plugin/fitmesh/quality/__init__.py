@@ -1,0 +1,1 @@
+"""Validity checks and quality measures."""

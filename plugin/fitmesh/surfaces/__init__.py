@@ -1,0 +1,1 @@
+"""C1 cubics on triangles and C2 bicubics on rectangles."""

@@ -1,0 +1,1 @@
+"""A closed surface to quality tetrahedra."""
