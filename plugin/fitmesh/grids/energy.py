@@ -1,0 +1,160 @@
+"""The distortion of a map at a point, with its first and second derivatives.
+
+Let A hold the map's slopes, each divided by its target length, let J = det A and p = 2 / dim. The density is
+
+    shape |A|^2 / (dim X^p)  +  size (J^2 + 1) / (2 X)  +  skew * sum over k < m of (A_k . A_m / X^p)^2
+
+with X = (J + sqrt(J^2 + e^2)) / 2. At e = 0 it is a barrier against folds. At e > 0 it is finite for folded
+maps too, and so untangles them (Garanzha and others, "Foldover-free maps in 50 lines of code", 2021).
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitmesh.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Energy:
+    """What to minimise. Each array broadcasts over the grid of a `Quadrature`.
+
+    Attributes:
+        lengths: The target length of the slope in each direction, as (dim, *grid).
+        measure: The weight of each point in the integral.
+        shape: The weight of conformality (Winslow's term).
+        size: The weight of even areas or volumes.
+        skew: The weight of orthogonality.
+    """
+
+    lengths: Floats
+    measure: Floats
+    shape: Floats | float = 1.0
+    size: Floats | float = 2.0
+    skew: Floats | float = 1.0
+
+
+class Distortion:
+    """An `Energy` evaluated at given slopes (direction, component, *grid) and softness e."""
+
+    def __init__(self, energy: Energy, slopes: Floats, softness: float) -> None:
+        self._energy, self._dim = energy, len(slopes)
+        self._a = a = slopes / energy.lengths[:, None]
+        self._cofactors = _cofactors(a)
+        # Points of no weight, such as flat corners, must not trip the barrier.
+        self.determinants: Floats = np.where(energy.measure > 0, _dot(a[0], self._cofactors[0]), 1.0)
+        self.value = np.inf
+        j = self.determinants
+        if softness == 0 and not j.min() > 0:
+            return
+        self._root = np.sqrt(j * j + softness**2)
+        self._x = x = softened(j, softness)
+        self._scale = 1 / x if self._dim == 2 else 1 / np.cbrt(x * x)
+        self._norm = np.einsum("ka...,ka...->...", a, a)
+        pairs = itertools.combinations(range(self._dim), 2) if np.any(energy.skew) else ()
+        self._skews = {(k, m): _dot(a[k], a[m]) * self._scale for k, m in pairs}
+        density = energy.shape / self._dim * self._norm * self._scale + energy.size * (j * j + 1) / (2 * x)
+        density += energy.skew * sum(skew * skew for skew in self._skews.values())
+        self.value = float(np.vdot(energy.measure, density))
+
+
+class Expansion:
+    """The gradient and Hessian of a `Distortion` with respect to the slopes.
+
+    The Hessian comes in two parts. `convex` is never indefinite. `curvature` is the rest: the second
+    derivatives of the determinant and of the skews, which Gauss-Newton would drop.
+    """
+
+    def __init__(self, at: Distortion) -> None:
+        energy, a, cofactors, j, x, root = at._energy, at._a, at._cofactors, at.determinants, at._x, at._root
+        self._a, self._cofactors, self._lengths = a, cofactors, energy.lengths
+        power = 2 / at._dim
+        # With dX/dJ = X / root, these are -d/dJ of log(scale), and the second derivative of scale over scale.
+        decay = power / root
+        bend = decay * (power + j / root) / root
+        shape = energy.measure * energy.shape / at._dim * at._scale
+        size, skew = energy.measure * energy.size / (2 * x), 2 * energy.measure * energy.skew
+
+        self._skew_slopes = []
+        self._skew_forces: dict[tuple[int, int], Floats] = {}
+        pull, squares = np.zeros_like(a), np.zeros_like(j)
+        for (k, m), value in at._skews.items():
+            slope = -decay * value * cofactors
+            slope[k] += at._scale * a[m]
+            slope[m] += at._scale * a[k]
+            self._skew_slopes.append(slope * np.sqrt(skew))
+            self._skew_forces[k, m] = force = skew * value * at._scale
+            pull[k] += force * a[m]
+            pull[m] += force * a[k]
+            squares += skew * value * value
+
+        self._by_determinant = size * (2 * j - (j * j + 1) / root) - decay * (shape * at._norm + squares)
+        gradient = 2 * shape * a + pull + self._by_determinant * cofactors
+        self.gradient: Floats = gradient / energy.lengths[:, None]
+
+        size_bend = size * (2 - 4 * j / root + (j * j + 1) * (1 + j / root) / root**2)
+        shape_bend = shape * at._norm * decay * (power + 1) / root
+        convex_bend = shape_bend + np.maximum(size_bend, 0)
+        other_bend = (shape * at._norm + squares) * bend + size_bend - convex_bend
+        self._diagonal = 2 * shape
+        # Each part has a term U C' + C U', where C holds the cofactors.
+        self._convex_partner = convex_bend / 2 * cofactors - 2 * shape * decay * a
+        self._other_partner = other_bend / 2 * cofactors - decay * pull
+
+    def convex(self, k: int, m: int) -> Floats:
+        """Return the (a, b, *grid) block of the convex part for the directions k <= m."""
+        block = self._with_cofactors(self._convex_partner, k, m)
+        for slope in self._skew_slopes:
+            block += slope[k][:, None] * slope[m]
+        if k == m:
+            _add_to_diagonal(block, self._diagonal)
+        block /= self._lengths[k] * self._lengths[m]
+        return block
+
+    def curvature(self, k: int, m: int) -> Floats:
+        """Return the (a, b, *grid) block of the rest for the directions k <= m."""
+        block = self._with_cofactors(self._other_partner, k, m)
+        if (k, m) in self._skew_forces:
+            _add_to_diagonal(block, self._skew_forces[k, m])
+        if k != m and len(block) == 2:
+            block[0, 1] += self._by_determinant
+            block[1, 0] -= self._by_determinant
+        elif k != m:
+            third = self._by_determinant * self._a[3 - k - m] * (1 if m == k + 1 else -1)
+            for a, b, c in _CYCLES:
+                block[a, b] += third[c]
+                block[b, a] -= third[c]
+        block /= self._lengths[k] * self._lengths[m]
+        return block
+
+    def _with_cofactors(self, partner: Floats, k: int, m: int) -> Floats:
+        block = partner[k][:, None] * self._cofactors[m]
+        block += self._cofactors[k][:, None] * partner[m]
+        return block
+
+
+_CYCLES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
+
+
+def softened(j: Floats, softness: float) -> Floats:
+    """Return X, a smooth and positive stand-in for max(J, 0)."""
+    if softness == 0:
+        return j
+    larger = (np.abs(j) + np.sqrt(j * j + softness**2)) / 2
+    return np.where(j > 0, larger, softness**2 / (4 * larger))
+
+
+def _cofactors(a: Floats) -> Floats:
+    if len(a) == 2:
+        return np.array([[a[1, 1], -a[1, 0]], [-a[0, 1], a[0, 0]]])
+    return np.array([[a[k, b] * a[m, c] - a[k, c] * a[m, b] for _, b, c in _CYCLES] for _, k, m in _CYCLES])
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.einsum("a...,a...->...", a, b)
+
+
+def _add_to_diagonal(block: Floats, value: Floats) -> None:
+    for a in range(len(block)):
+        block[a, a] += value
