@@ -15,7 +15,8 @@ from typing import Any, ClassVar, TypeVar
 
 import numba
 import platformdirs
-from numba.core import caching
+from numba.core import caching, registry
+from numba.core.typing import templates
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -25,7 +26,7 @@ _IMPORT = re.compile(rb"^from (fitmesh(?:\.\w+)*) import (\([^)]*\)|.*)", re.MUL
 
 def kernel(function: _Function) -> _Function:
     """Compile an entry point that Python calls. It releases the GIL and is cached on disk."""
-    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     if not numba.config.DISABLE_JIT:
         compiled._cache = _KernelCache(function)
     return compiled
@@ -33,13 +34,38 @@ def kernel(function: _Function) -> _Function:
 
 def routine(function: _Function) -> _Function:
     """Compile a function that only kernels call. Having no Python wrapper, it compiles faster."""
-    return numba.extending.register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
+    return _register(function, forceinline=False, _nrt=True)
 
 
 def leaf(function: _Function) -> _Function:
     """Compile a small hot function that only kernels call, and have LLVM inline it."""
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
-    return numba.extending.register_jitable(**options)(function)
+    return _register(function, forceinline=True, _nrt=True)
+
+
+def lean(function: _Function) -> _Function:
+    """Compile a routine that neither makes nor returns arrays, and so need not count references.
+
+    Counting costs two atomic operations per array and call, which dominates when tuples of arrays are passed.
+    """
+    return _register(function, forceinline=False, _nrt=False)
+
+
+class _Subroutine(registry.CPUDispatcher):  # type: ignore[misc]
+    """Compiles once for a type of argument, where numba would compile again for each constant passed."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+
+_SUBROUTINES: list[_Subroutine] = []  # numba holds them only weakly.
+
+
+def _register(function: _Function, **options: bool) -> _Function:
+    """Make kernels call a compiled `function`, while Python still calls the plain one."""
+    common = {"nopython": True, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    _SUBROUTINES.append(_Subroutine(function, targetoptions=common | options))
+    templates.infer_global(function, numba.types.Dispatcher(_SUBROUTINES[-1]))
+    return function
 
 
 @functools.cache
