@@ -8,10 +8,6 @@ from typing import TYPE_CHECKING
 from fitmesh_io.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from fitmesh_io.files import convert as convert
-    from fitmesh_io.files import read as read
-    from fitmesh_io.files import write as write
-
     from fitmesh import gmsh as gmsh
     from fitmesh.batches import batch as batch
     from fitmesh.errors import FitmeshError as FitmeshError
@@ -41,5 +37,8 @@ if TYPE_CHECKING:
     from fitmesh.surfaces.cubic import fit_cubic as fit_cubic
     from fitmesh.tables import read_points as read_points
     from fitmesh.triangulation.delaunay import delaunay as delaunay
+    from fitmesh_io.files import convert as convert
+    from fitmesh_io.files import read as read
+    from fitmesh_io.files import write as write
 
 __all__, __getattr__, __dir__ = lazy_exports(__name__, __file__)

@@ -1,0 +1,149 @@
+"""A list of cells of any types, in flat arrays."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fitmesh_io.arrays import Array, Ints
+from fitmesh_io.cell_types import (
+    CELL_TYPES,
+    DIMENSIONS,
+    HEXAHEDRON,
+    LINE,
+    POLYGON,
+    POLYHEDRON,
+    QUAD,
+    TRIANGLE,
+    VERTEX,
+)
+
+
+def offsets_of(sizes: ArrayLike) -> Ints:
+    """Where each of a row of pieces starts, and then where the last ends."""
+    return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+
+
+def spans(starts: Ints, sizes: Ints) -> Ints:
+    """The ranges of `sizes` integers from `starts`, joined."""
+    offsets = offsets_of(sizes)
+    return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Cell `i` has the VTK type `types[i]` and the points `connectivity[offsets[i]:offsets[i + 1]]`.
+
+    A polyhedron lists each of its points once there. Its outward polygons are
+    `faces[face_offsets[i]:face_offsets[i + 1]]`, a range that is empty for cells of other types.
+    """
+
+    types: Ints
+    offsets: Ints
+    connectivity: Ints
+    faces: "Cells | None" = None
+    face_offsets: Ints | None = None
+
+    @staticmethod
+    def uniform(cell_type: int, rows: ArrayLike) -> "Cells":
+        """Cells of one type, from a row of points for each."""
+        table = np.asarray(rows, np.int64)
+        width = CELL_TYPES[cell_type].nodes or table.shape[1]
+        count = table.size // width
+        return Cells(np.full(count, cell_type, np.uint8), np.arange(count + 1) * width, table.ravel())
+
+    @staticmethod
+    def polygons(offsets: Ints, connectivity: Ints) -> "Cells":
+        """Faces, typed as triangles and quadrilaterals where they are such."""
+        sizes = np.diff(offsets)
+        types = np.where(sizes == 3, TRIANGLE, np.where(sizes == 4, QUAD, POLYGON)).astype(np.uint8)
+        return Cells(types, np.asarray(offsets, np.int64), np.asarray(connectivity, np.int64))
+
+    @staticmethod
+    def polyhedra(faces: "Cells", face_offsets: Ints) -> "Cells":
+        """Polyhedra from their outward faces."""
+        count = len(face_offsets) - 1
+        stride = int(faces.connectivity.max(initial=0)) + 1
+        owners = np.repeat(np.arange(count), np.diff(faces.offsets[face_offsets]))
+        keys = np.sort(owners * stride + faces.connectivity)
+        owners, points = np.divmod(keys[np.diff(keys, prepend=-1) != 0], stride)
+        offsets = offsets_of(np.bincount(owners, minlength=count))
+        return Cells(np.full(count, POLYHEDRON, np.uint8), offsets, points, faces, face_offsets)
+
+    @staticmethod
+    def lattice(ids: Ints) -> "Cells":
+        """The cells of an array of point numbers indexed [k, j, i], in VTK's order."""
+        ids = np.squeeze(ids)
+        low, high = slice(None, -1), slice(1, None)
+        square = [(low, low), (low, high), (high, high), (high, low)]
+        cube = [(k, *corner) for k in (low, high) for corner in square]
+        cell_type, corners = [(VERTEX, [()]), (LINE, [low, high]), (QUAD, square), (HEXAHEDRON, cube)][
+            ids.ndim
+        ]
+        return Cells.uniform(cell_type, np.stack([ids[corner] for corner in corners], axis=-1))  # type: ignore[attr-defined]
+
+    @staticmethod
+    def concatenate(parts: "Sequence[Cells]") -> "Cells":
+        if len(parts) < 2:
+            return parts[0] if parts else Cells.uniform(VERTEX, [])
+        joined = (
+            np.concatenate([part.types for part in parts]),
+            offsets_of(np.concatenate([part.sizes for part in parts])),
+            np.concatenate([part.connectivity for part in parts]),
+        )
+        faces = [part.faces for part in parts if part.faces is not None]
+        if not faces:
+            return Cells(*joined)
+        counts = np.concatenate([part.face_counts for part in parts])
+        return Cells(*joined, Cells.concatenate(faces), offsets_of(counts))
+
+    def __len__(self) -> int:
+        return len(self.types)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.diff(self.offsets)
+
+    @property
+    def face_counts(self) -> Ints:
+        """How many of `faces` each cell has."""
+        return np.zeros(len(self), np.int64) if self.face_offsets is None else np.diff(self.face_offsets)
+
+    @cached_property
+    def counts(self) -> dict[int, int]:
+        """How many cells there are of each type."""
+        return {number: int(count) for number, count in enumerate(np.bincount(self.types)) if count}
+
+    @property
+    def dimension(self) -> int:
+        """The highest dimension of any cell, or 0."""
+        return max((int(DIMENSIONS[number]) for number in self.counts), default=0)
+
+    def by_type(self) -> Iterator[tuple[int, Ints, Ints]]:
+        """Yield a type, the indices of its cells and their rows of points; polygons come size by size."""
+        for number, count in self.counts.items():
+            width = CELL_TYPES[number].nodes
+            if width and count == len(self):
+                yield number, np.arange(count), self.connectivity.reshape(count, width)
+                continue
+            chosen = np.flatnonzero(self.types == number)
+            for size in [width] if width else np.unique(self.sizes[chosen]).tolist():
+                ids = chosen if width else chosen[self.sizes[chosen] == size]
+                yield number, ids, self.connectivity[self.offsets[ids, None] + np.arange(size)]
+
+    def take(self, selection: Array) -> "Cells":
+        """The cells chosen by indices or by a mask."""
+        ids = np.flatnonzero(selection) if selection.dtype == bool else selection
+        sizes = self.offsets[ids + 1] - self.offsets[ids]
+        taken = self.types[ids], offsets_of(sizes), self.connectivity[spans(self.offsets[ids], sizes)]
+        if self.faces is None or self.face_offsets is None:
+            return Cells(*taken)
+        counts = self.face_counts[ids]
+        return Cells(*taken, self.faces.take(spans(self.face_offsets[ids], counts)), offsets_of(counts))
+
+    def renumbered(self, new_points: Ints) -> "Cells":
+        """The same cells, with point `p` now called `new_points[p]`."""
+        faces = None if self.faces is None else self.faces.renumbered(new_points)
+        return Cells(self.types, self.offsets, new_points[self.connectivity], faces, self.face_offsets)

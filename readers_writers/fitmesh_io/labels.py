@@ -1,0 +1,144 @@
+"""Groups and links as two field arrays, which survive copies, transforms and VTK files.
+
+`fitmesh_labels` is JSON. `fitmesh_label_ids` holds the integers that it refers to. The JSON carries a
+fingerprint of those integers and of which points each cell has, so labels that a filter has copied onto
+another mesh are known to be stale. docs/formats.md specifies the encoding; a change needs a new VERSION.
+"""
+
+import hashlib
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fitmesh_io.arrays import Array, Ints
+from fitmesh_io.cells import Cells, offsets_of
+from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.model import Block, Group, Link
+
+VERSION = 1
+HEADER, IDS = "fitmesh_labels", "fitmesh_label_ids"
+
+
+def encode(block: Block) -> dict[str, Array]:
+    """The field arrays that hold the block's labels. There are none if it has none."""
+    if not (block.groups or block.links or block.name or block.details):
+        return {}
+    store = _IdWriter()
+    header = {
+        "version": VERSION,
+        "block": block.name,
+        "details": dict(block.details),
+        "groups": [_encode_group(group, store) for group in block.groups],
+        "links": [_encode_link(link, store) for link in block.links],
+    }
+    ids = np.concatenate(store.arrays)
+    return {HEADER: np.array([json.dumps({**header, "fingerprint": _fingerprint(block, ids)})]), IDS: ids}
+
+
+def decode(block: Block) -> Block:
+    """Turn the label arrays in `block.field_data` into groups and links, or drop them if they are stale."""
+    fields = dict(block.field_data)
+    text, ids = fields.pop(HEADER, None), np.asarray(fields.pop(IDS, []), np.int64).ravel()
+    plain = replace(block, field_data=fields)
+    if text is None:
+        return plain
+    try:
+        header = json.loads(str(np.ravel(text)[0]))
+        if header["version"] > VERSION:
+            raise FileFormatError(f"The mesh's labels have version {header['version']}. Upgrade fitmesh.")
+        if header["fingerprint"] != _fingerprint(block, ids):
+            _warn_stale(header)
+            return plain
+        groups = tuple(_decode_group(entry, ids) for entry in header["groups"])
+        links = tuple(_decode_link(entry, ids) for entry in header["links"])
+        return replace(plain, groups=groups, links=links, name=header["block"], details=header["details"])
+    except (json.JSONDecodeError, LookupError, TypeError):
+        warn(f"Dropped the mesh's labels: its field array {HEADER!r} is damaged.")
+        return plain
+
+
+def _warn_stale(header: dict[str, Any]) -> None:
+    names = dict.fromkeys(entry["name"] for entry in header["groups"] + header["links"])
+    if names:
+        warn(
+            f"Dropped stale labels ({', '.join(names)}): the cells have changed since they were named. "
+            "Name them again with name_patches."
+        )
+
+
+def _fingerprint(block: Block, ids: Ints) -> str:
+    """Digest which points each cell has. Coordinates and the order of a cell's points don't count."""
+    scrambled = np.arange(1, len(block.points) + 1, dtype=np.uint64)
+    for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):
+        scrambled *= np.uint64(multiplier)
+        scrambled ^= scrambled >> np.uint64(31)
+    if block.shape is None:
+        sums = np.add.reduceat(scrambled[block.cells.connectivity], block.cells.offsets[:-1])
+    else:
+        sums = np.squeeze(scrambled.reshape(block.shape[::-1]))
+        for axis in range(sums.ndim):
+            sums = np.delete(sums, 0, axis) + np.delete(sums, -1, axis)
+    digest = hashlib.sha256(np.ascontiguousarray(sums, "<u8").data)
+    digest.update(np.ascontiguousarray(ids, "<i8").data)
+    return f"{len(block.points)}:{block.n_cells}:{digest.hexdigest()[:16]}"
+
+
+class _IdWriter:
+    """Collects integer arrays, and says how to find each again."""
+
+    def __init__(self) -> None:
+        self.arrays: list[Ints] = [np.array([VERSION], np.int64)]  # VTK files lose an empty array.
+        self._size = 1
+
+    def __call__(self, values: Ints) -> dict[str, int]:
+        array = np.asarray(values, np.int64).ravel()
+        steps = np.diff(array)
+        if len(steps) and (steps == steps[0]).all():
+            return {"first": int(array[0]), "step": int(steps[0]), "count": len(array)}
+        self.arrays.append(array)
+        self._size += len(array)
+        return {"at": self._size - len(array), "count": len(array)}
+
+
+def _read_ids(entry: dict[str, int], ids: Ints) -> Ints:
+    if "at" in entry:
+        return ids[entry["at"] : entry["at"] + entry["count"]].copy()
+    return entry["first"] + entry["step"] * np.arange(entry["count"])
+
+
+def _encode_group(group: Group, store: _IdWriter) -> dict[str, Any]:
+    tag = None if group.tag is None else int(group.tag)
+    entry = {"name": group.name, "kind": group.kind, "tag": tag, "details": dict(group.details)}
+    if not isinstance(members := group.members, Cells):
+        return {**entry, "cells": store(members)}
+    arrays = {"types": members.types, "sizes": members.sizes, "points": members.connectivity}
+    return entry | {key: store(values) for key, values in arrays.items()}
+
+
+def _decode_group(entry: dict[str, Any], ids: Ints) -> Group:
+    members: Ints | Cells
+    if "cells" in entry:
+        members = _read_ids(entry["cells"], ids)
+    else:
+        types, sizes, points = (_read_ids(entry[key], ids) for key in ("types", "sizes", "points"))
+        members = Cells(types.astype(np.uint8), offsets_of(sizes), points)
+    return Group(entry["name"], members, entry["kind"], entry["tag"], entry["details"])
+
+
+def _encode_link(link: Link, store: _IdWriter) -> dict[str, Any]:
+    return {
+        "name": link.name,
+        "points": store(link.points),
+        "donor_points": store(link.donor_points),
+        "donor": link.donor,
+        "transform": None if link.transform is None else link.transform.tolist(),
+        "details": dict(link.details),
+    }
+
+
+def _decode_link(entry: dict[str, Any], ids: Ints) -> Link:
+    points, donor_points = _read_ids(entry["points"], ids), _read_ids(entry["donor_points"], ids)
+    transform = None if entry["transform"] is None else np.array(entry["transform"], float)
+    return Link(entry["name"], points, donor_points, entry["donor"], transform, entry["details"])

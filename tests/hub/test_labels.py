@@ -1,0 +1,96 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import pyvista as pv
+
+from fitmesh_io import labels
+from fitmesh_io.cell_types import VERTEX
+from fitmesh_io.cells import Cells, offsets_of
+from fitmesh_io.datasets import to_blocks, to_dataset
+from fitmesh_io.errors import FitmeshError, FitmeshWarning
+from fitmesh_io.model import Group, Link
+from fitmesh_io.topology import facets
+
+AWKWARD_NAME = 'Einlaß <"1"> & %20\n'
+
+
+def labelled_block():
+    (block,) = to_blocks(pv.ImageData(dimensions=(4, 3, 3)))
+    groups = (
+        Group(AWKWARD_NAME, block.side(0, 0), "inlet", 7),
+        Group("probe", Cells.uniform(VERTEX, [5])),
+        Group("core", np.array([0, 1, 5])),
+        Group("all", np.arange(block.n_cells)),
+    )
+    shift = pv.Transform().translate(3, 0, 0).matrix
+    link = Link("ends", block.point_ids[..., 0].ravel(), block.point_ids[..., -1].ravel(), transform=shift)
+    return replace(block, groups=groups, links=(link,))
+
+
+def as_polyhedra(block):
+    every = facets(block.cells)
+    return replace(block, layout=Cells.polyhedra(every.elements, offsets_of(np.bincount(every.owners))))
+
+
+def summary(block):
+    return [
+        (group.name, group.kind, group.tag, getattr(group.members, "connectivity", group.members).tolist())
+        for group in block.groups
+    ]
+
+
+@pytest.mark.parametrize("polyhedral", [False, True])
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("extension", [".vtk", ".vtu"])
+def test_labels_survive_pyvistas_own_files(tmp_path, extension, binary, polyhedral):
+    block = as_polyhedra(labelled_block()) if polyhedral else labelled_block()
+    to_dataset(block).cast_to_unstructured_grid().save(tmp_path / f"a{extension}", binary=binary)
+    loaded = pv.read(tmp_path / f"a{extension}")
+    assert loaded.volume == pytest.approx(12)
+    assert summary(to_blocks(loaded)[0]) == summary(block)
+
+
+def test_a_periodic_link_follows_a_rotation():
+    (moved,) = to_blocks(to_dataset(labelled_block()).copy().rotate_z(90))
+    assert summary(moved) == summary(labelled_block())
+    assert moved.links[0].transform == pytest.approx(pv.Transform().translate(0, 3, 0).matrix)
+
+
+def test_a_link_that_no_longer_holds_is_dropped():
+    mesh = to_dataset(labelled_block())
+    mesh.points[0] += 0.1
+    with pytest.warns(FitmeshWarning, match="ends"):
+        (block,) = to_blocks(mesh)
+    assert not block.links
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda mesh: mesh.clip(),
+        lambda mesh: mesh.triangulate(),
+        lambda mesh: pv.UnstructuredGrid({12: mesh.cells_dict[12][::-1]}, mesh.points),
+    ],
+)
+def test_labels_copied_onto_other_cells_are_dropped(change):
+    mesh = to_dataset(labelled_block()).cast_to_unstructured_grid()
+    changed = change(mesh)
+    changed.field_data.update(mesh.field_data)
+    with pytest.warns(FitmeshWarning, match="stale"):
+        (block,) = to_blocks(changed)
+    assert not block.groups
+
+
+def test_labels_of_a_later_version_are_refused():
+    mesh = to_dataset(labelled_block())
+    mesh.field_data[labels.HEADER] = [json.dumps({"version": labels.VERSION + 1})]
+    with pytest.raises(FitmeshError, match="Upgrade"):
+        to_blocks(mesh)
+
+
+def test_user_dict_passes_through():
+    mesh = pv.Sphere()
+    mesh.user_dict["part"] = "ball"
+    assert to_dataset(to_blocks(mesh)).user_dict == {"part": "ball"}
