@@ -1,0 +1,134 @@
+"""Compiled loops of the bicubic spline: slopes along grid lines, and evaluation.
+
+Axes ascend. `nodes[i, j, c]` holds u, ux, uy and uxy of component c at (x[i], y[j]).
+"""
+
+import numpy as np
+
+from fitmesh.arrays import Bools, Floats
+from fitmesh.jit import kernel, leaf, routine
+
+U, UX, UY, UXY = range(4)
+NAMES = ("u", "ux", "uy", "uxy")
+
+# Lines are swept this many at a time, which keeps them in the cache in either direction.
+_LINES_AT_ONCE = 16
+
+
+@kernel
+def sweep_lines(
+    steps: Floats, bands: Floats, weights: Floats, clamped: bool, values: Floats, slopes: Floats
+) -> None:
+    """Solve one tridiagonal system for the `slopes` along the first axis of (n, lines, components) arrays.
+
+    Row i has the three `bands[i]` on the left. On the right, `weights[i]` combine the two chord slopes
+    nearest to node i; if `clamped`, the first and last rows take the slopes already there instead.
+    """
+    n, lines, components = values.shape
+    for first in range(0, lines, _LINES_AT_ONCE):
+        block = range(first, min(first + _LINES_AT_ONCE, lines))
+        upper = np.zeros(n)
+        for i in range(n):
+            before = max(i - 1, 0)
+            inverse = 1 / (bands[i, 1] - bands[i, 0] * upper[before])
+            upper[i] = bands[i, 2] * inverse
+            if clamped and (i == 0 or i == n - 1):
+                continue
+            a = max(min(i - 1, n - 3), 0)
+            b = min(a + 1, n - 2)
+            left, right = weights[i, 0] / steps[a], weights[i, 1] / steps[b]
+            for c in range(components):
+                for j in block:
+                    total = left * (values[a + 1, j, c] - values[a, j, c])
+                    total += right * (values[b + 1, j, c] - values[b, j, c])
+                    if i > 0:
+                        total -= bands[i, 0] * slopes[before, j, c]
+                    slopes[i, j, c] = total * inverse
+        for i in range(n - 2, -1, -1):
+            for c in range(components):
+                for j in block:
+                    slopes[i, j, c] -= upper[i] * slopes[i + 1, j, c]
+
+
+@leaf
+def _interval(axis: Floats, t: float, slack: float) -> int:
+    """The interval that holds t, or -1."""
+    last = len(axis) - 1
+    if not axis[0] - slack <= t <= axis[last] + slack:
+        return -1
+    low = max(min(int((t - axis[0]) / (axis[last] - axis[0]) * last), last - 1), 0)
+    if axis[low] <= t < axis[low + 1]:
+        return low
+    low, count = 0, last
+    while count > 1:
+        half = count >> 1
+        low += half * (axis[low + half] <= t)
+        count -= half
+    return low
+
+
+@leaf
+def _hermite(axis: Floats, i: int, at: float, order: int) -> tuple[float, float, float, float]:
+    """Weights of the first value, the rise and the two slopes of interval i in a derivative."""
+    h = axis[i + 1] - axis[i]
+    t = (at - axis[i]) / h
+    s = 1 - t
+    if order == 0:
+        return 1.0, t * t * (3 - 2 * t), h * t * s * s, -h * t * t * s
+    if order == 1:
+        return 0.0, 6 * t * s / h, s * (1 - 3 * t), t * (3 * t - 2)
+    if order == 2:
+        return 0.0, (6 - 12 * t) / (h * h), (6 * t - 4) / h, (6 * t - 2) / h
+    return 0.0, -12 / (h * h * h), 6 / (h * h), 6 / (h * h)
+
+
+@leaf
+def _blend(w: tuple[float, float, float, float], u0: float, u1: float, d0: float, d1: float) -> float:
+    return w[0] * u0 + w[1] * (u1 - u0) + w[2] * d0 + w[3] * d1
+
+
+@routine
+def _touching_element(
+    x: Floats, y: Floats, elements: Bools, at: tuple[float, float], slack: tuple[float, float], i: int, j: int
+) -> tuple[int, int]:
+    """An element in use, next to (i, j), on whose edge the point lies; or (-1, -1)."""
+    for a in range(max(i - 1, 0), min(i + 2, len(x) - 1)):
+        for b in range(max(j - 1, 0), min(j + 2, len(y) - 1)):
+            within_x = x[a] - slack[0] <= at[0] <= x[a + 1] + slack[0]
+            if elements[a, b] and within_x and y[b] - slack[1] <= at[1] <= y[b + 1] + slack[1]:
+                return a, b
+    return -1, -1
+
+
+@kernel
+def evaluate(
+    x: Floats,
+    y: Floats,
+    nodes: Floats,
+    elements: Bools,
+    xs: Floats,
+    ys: Floats,
+    dx: int,
+    dy: int,
+    out: Floats,
+) -> None:
+    """Fill `out[p]` with a derivative at (xs[p], ys[p]), or with NaN off the elements."""
+    slack = 1e-15 * max(abs(x[0]), abs(x[-1])), 1e-15 * max(abs(y[0]), abs(y[-1]))
+    for p in range(len(xs)):
+        i, j = _interval(x, xs[p], slack[0]), _interval(y, ys[p], slack[1])
+        if i >= 0 and j >= 0 and not elements[i, j]:
+            i, j = _touching_element(x, y, elements, (xs[p], ys[p]), slack, i, j)
+        if i < 0 or j < 0:
+            for c in range(out.shape[1]):
+                out[p, c] = np.nan
+            continue
+        wx, wy = _hermite(x, i, xs[p], dx), _hermite(y, j, ys[p], dy)
+        a, b = i + 1, j + 1
+        for c in range(out.shape[1]):
+            out[p, c] = _blend(
+                wy,
+                _blend(wx, nodes[i, j, c, U], nodes[a, j, c, U], nodes[i, j, c, UX], nodes[a, j, c, UX]),
+                _blend(wx, nodes[i, b, c, U], nodes[a, b, c, U], nodes[i, b, c, UX], nodes[a, b, c, UX]),
+                _blend(wx, nodes[i, j, c, UY], nodes[a, j, c, UY], nodes[i, j, c, UXY], nodes[a, j, c, UXY]),
+                _blend(wx, nodes[i, b, c, UY], nodes[a, b, c, UY], nodes[i, b, c, UXY], nodes[a, b, c, UXY]),
+            )
