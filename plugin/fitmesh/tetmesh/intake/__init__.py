@@ -1,0 +1,1 @@
+"""From polygons as people supply them to a sound `Surface`, or a refusal that says why."""

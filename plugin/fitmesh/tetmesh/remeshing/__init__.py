@@ -1,0 +1,1 @@
+"""New, well-shaped triangles within a stated distance of a surface."""
