@@ -2,7 +2,12 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class FitmeshError(ValueError):
@@ -19,8 +24,22 @@ class FitmeshWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `FitmeshWarning` that points at the user's own line."""
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("fitmesh", "fitmesh_io"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, FitmeshWarning, stacklevel=level)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Gather what `warn` says in a list instead. Unlike `warnings.catch_warnings`, it is safe in threads."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)

@@ -53,7 +53,14 @@ def box_at(boxes: Floats, row: int) -> Box:
 
 @leaf
 def union(s: Box, t: Box) -> Box:
-    return min(s[0], t[0]), min(s[1], t[1]), min(s[2], t[2]), max(s[3], t[3]), max(s[4], t[4]), max(s[5], t[5])
+    return (
+        min(s[0], t[0]),
+        min(s[1], t[1]),
+        min(s[2], t[2]),
+        max(s[3], t[3]),
+        max(s[4], t[4]),
+        max(s[5], t[5]),
+    )
 
 
 @leaf

@@ -77,5 +77,7 @@ def enclosed_volumes(corners: Floats, sides: Ints) -> Floats:
     cells = sides[triangles, in_front]
     origins = np.zeros((cells.max() + 1, 3))
     origins[cells] = corners[triangles, 0]
-    cones = np.einsum("ij,ij->i", corners[triangles, 0] - origins[cells], area_vectors(corners)[triangles]) / 3
+    cones = (
+        np.einsum("ij,ij->i", corners[triangles, 0] - origins[cells], area_vectors(corners)[triangles]) / 3
+    )
     return np.bincount(cells, np.where(in_front, -cones, cones))

@@ -1,0 +1,84 @@
+"""Arguments that several commands share."""
+
+import argparse
+import re
+
+
+def add_report_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plot", metavar="FILE.png", help="also draw the mesh into this picture")
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+
+
+def add_job_arguments(
+    parser: argparse.ArgumentParser,
+    metavar: str,
+    about: str,
+    *,
+    many: bool = False,
+    needs_output: bool = True,
+) -> None:
+    """Add the input (or `many` of them), the outputs and how to report: all that `jobs.run_jobs` reads."""
+    parser.add_argument("inputs", nargs="+" if many else 1, metavar=metavar, help=about)
+    pattern = "; {name} stands for the input's name" if many else ""
+    parser.add_argument(
+        "-o",
+        "--output",
+        dest="outputs",
+        action="append",
+        required=needs_output,
+        metavar="OUT",
+        help=f"a file to write; may repeat{pattern}",
+    )
+    encoding = parser.add_mutually_exclusive_group()
+    for flag, binary in ("--binary", True), ("--ascii", False):
+        about = f"write {flag[2:]} files, in formats that offer a choice"
+        encoding.add_argument(flag, dest="binary", action="store_const", const=binary, help=about)
+    parser.add_argument("--msh-version", choices=["2.2", "4.1"], help="of Gmsh files (default: 4.1)")
+    if many:
+        parser.add_argument(
+            "--jobs", type=positive_integer, default=1, metavar="N", help="run N inputs at a time"
+        )
+    parser.set_defaults(jobs=1)
+    add_report_arguments(parser)
+
+
+def add_naming_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of `name_patches`, which `jobs.named` applies."""
+    group = parser.add_argument_group("naming boundaries")
+    for flag, metavar, about in (
+        (
+            "--name",
+            "NAME=WHERE",
+            "name faces: 'inlet=x=min', 'wall=jmin i=25:89', 'lid=box=0,1,0,1,2,3', 'far=rest'",
+        ),
+        ("--rename", "OLD=NEW", "rename a patch or a region"),
+        ("--kind", "NAME=KIND", "set a patch's type: wall, inlet, outlet, farfield, symmetry..."),
+    ):
+        group.add_argument(flag, type=_assignment, action="append", default=[], metavar=metavar, help=about)
+    group.add_argument(
+        "--feature-angle",
+        type=float,
+        metavar="DEGREES",
+        help="split the other faces at edges sharper than this",
+    )
+
+
+def point_counts(text: str) -> tuple[int, int]:
+    """The argument type of `--points 129x65`."""
+    match = re.fullmatch(r"\s*(\d+)\s*[xX\u00d7,]\s*(\d+)\s*", text)
+    if not match:
+        raise argparse.ArgumentTypeError(f"expected two counts such as 129x65, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
+    return int(text)
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, _, value = text.partition("=")
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    return name, value

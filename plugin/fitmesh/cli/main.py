@@ -1,0 +1,57 @@
+"""The `fitmesh` command.
+
+A command's module has a docstring (its help), `add_arguments(parser)` and `run(options) -> exit status`.
+It imports the filters inside its functions, so that `--help` needs no more than argparse.
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from fitmesh.cli.status import BAD_INPUT, INTERRUPTED
+from fitmesh.errors import FitmeshError
+
+_COMMANDS = "grid", "airfoil", "surface", "tet", "convert", "check"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    try:
+        return options.run(options)
+    except FitmeshError as error:
+        print(f"fitmesh: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("fitmesh: interrupted", file=sys.stderr)
+        return INTERRUPTED
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fitmesh",
+        description="Make, convert and check meshes. A file's extension picks its format.",
+        epilog="Exit status: 0 done, 1 check found an invalid mesh, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name in _COMMANDS:
+        if not __import__("importlib.util").util.find_spec(f"fitmesh.cli.{name}"):
+            continue
+        module = importlib.import_module(f"fitmesh.cli.{name}")
+        about = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=about.partition("\n")[0], description=about, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print(f"fitmesh {version('fitmesh')}")
+        parser.exit()

@@ -1,0 +1,3 @@
+"""Exit statuses."""
+
+DONE, INVALID_MESH, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
