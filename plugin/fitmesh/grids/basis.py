@@ -49,7 +49,7 @@ def find_spans(knots: Floats, t: Floats) -> Ints:
 
 
 def blossom(knots: Floats, spans: Ints, arguments: Sequence[Floats]) -> Floats:
-    """Return the (n, degree + 1) blossoms of the B-splines alive on `spans`. There is an argument a degree."""
+    """Return the (n, degree + 1) blossoms of the B-splines alive on `spans`, given `degree` arguments."""
     weights = np.ones((len(spans), 1))
     for degree, t in enumerate(arguments, start=1):
         ahead = spans[:, None] + np.arange(1, degree + 1)
@@ -62,20 +62,21 @@ def blossom(knots: Floats, spans: Ints, arguments: Sequence[Floats]) -> Floats:
     return weights
 
 
-def local_basis(knots: Floats, spans: Ints, t: Floats, derivative: bool = False) -> Floats:
-    """Return the (n, 4) values or slopes at `t` of the B-splines numbered `spans - 3` to `spans`."""
+def local_basis(knots: Floats, spans: Ints, t: Floats, derivative: bool = False, degree: int = DEGREE) -> Floats:
+    """Return the values or slopes at `t` of the B-splines numbered `spans - degree` to `spans`."""
     if not derivative:
-        return blossom(knots, spans, [t] * DEGREE)
-    ahead = spans[:, None] + np.arange(1, DEGREE + 1)
-    slopes = DEGREE * blossom(knots, spans, [t] * (DEGREE - 1)) / (knots[ahead] - knots[ahead - DEGREE])
+        return blossom(knots, spans, [t] * degree)
+    ahead = spans[:, None] + np.arange(1, degree + 1)
+    slopes = degree * blossom(knots, spans, [t] * (degree - 1)) / (knots[ahead] - knots[ahead - degree])
     return -np.diff(slopes, axis=1, prepend=0, append=0)
 
 
 def as_matrix(knots: Floats, spans: Ints, weights: Floats) -> Matrix:
-    """Spread rows of four local `weights` into a sparse matrix with a column for each coefficient."""
-    columns = spans[:, None] + np.arange(-DEGREE, 1)
-    starts = np.arange(len(spans) + 1) * (DEGREE + 1)
-    shape = len(spans), len(knots) - DEGREE - 1
+    """Spread rows of local `weights` into a sparse matrix with a column for each coefficient."""
+    order = weights.shape[1]
+    columns = spans[:, None] + np.arange(1 - order, 1)
+    starts = np.arange(len(spans) + 1) * order
+    shape = len(spans), len(knots) - order
     return sparse.csr_array((weights.ravel(), columns.ravel(), starts), shape=shape)
 
 

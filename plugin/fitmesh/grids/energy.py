@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitmesh.arrays import Floats
+from fitmesh.grids.quadrature import Quadrature
 
 
 @dataclass(frozen=True)
@@ -143,6 +144,22 @@ def softened(j: Floats, softness: float) -> Floats:
         return j
     larger = (np.abs(j) + np.sqrt(j * j + softness**2)) / 2
     return np.where(j > 0, larger, softness**2 / (4 * larger))
+
+
+def determinants(slopes: Floats) -> Floats:
+    """Return the determinants of (direction, component, *grid) slopes."""
+    return _dot(slopes[0], _cofactors(slopes)[0])
+
+
+def boundary_lengths(rule: Quadrature, coefficients: Floats) -> Floats:
+    """Blend the boundary's spacing into target lengths, scaled so that they fill the domain."""
+    slopes = rule.derivatives(coefficients)
+    lengths = np.linalg.norm(slopes, axis=1)
+    for k, m in itertools.permutations(range(rule.dim), 2):
+        t = rule.parameters[m]
+        lengths[k] = (1 - t) * lengths[k].take([0], m) + t * lengths[k].take([-1], m)
+    filled = np.vdot(rule.weights, determinants(slopes)) / np.vdot(rule.weights, lengths.prod(axis=0))
+    return lengths * abs(filled) ** (1 / rule.dim)
 
 
 def _cofactors(a: Floats) -> Floats:

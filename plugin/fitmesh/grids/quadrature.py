@@ -13,13 +13,17 @@ from fitmesh.arrays import Bools, Floats, Ints
 from fitmesh.grids import basis
 
 # Gauss-Lobatto points include the edges of a span, where folds begin; Gauss points miss them.
-_NODES = (1 + np.array([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1])) / 2
-_WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
-_NEIGHBOURS = 2 * basis.DEGREE + 1
+_LOBATTO = {
+    2: ([-1, 1], [1, 1]),
+    4: ([-1, -math.sqrt(1 / 5), math.sqrt(1 / 5), 1], [1, 5, 5, 1]),
+    5: ([-1, -math.sqrt(3 / 7), 0, math.sqrt(3 / 7), 1], [9, 49, 64, 49, 9]),
+}
 
 
 class Quadrature:
-    """Five Gauss-Lobatto points a span in each direction.
+    """Gauss-Lobatto points: five a span and direction in the plane, four in space.
+
+    At degree 1 the coefficients are the nodes of a grid, and the points are the corners of its cells.
 
     Attributes:
         parameters: The points' parameters in each direction, shaped to broadcast over the grid.
@@ -27,27 +31,23 @@ class Quadrature:
         span_weights: Weights that sum to 1 and give every span the same share.
     """
 
-    def __init__(self, knots: Sequence[Floats]) -> None:
-        self.dim = len(knots)
-        self._bases: list[tuple[basis.Matrix, basis.Matrix]] = []
-        self._pairs: list[dict[tuple[bool, bool], basis.Matrix]] = []
+    def __init__(self, knots: Sequence[Floats], degree: int = basis.DEGREE) -> None:
+        self.knots, self.dim, self.degree = knots, len(knots), degree
+        nodes, shares = map(np.array, _LOBATTO[2 if degree == 1 else 5 if self.dim == 2 else 4])
+        nodes, shares = (1 + nodes) / 2, shares / shares.sum()
+        self._bases: list[list[basis.Matrix]] = []
+        self._pairs: list[list[list[basis.Matrix]]] = []
         axes, weights, even = [], [], []
         for vector in knots:
             first = basis.spans_of(vector)
-            widths = vector[first + 1] - vector[first]
-            t = (np.outer(vector[first], 1 - _NODES) + np.outer(vector[first + 1], _NODES)).ravel()
-            spans = np.repeat(first, len(_NODES))
-            values, slopes = (basis.local_basis(vector, spans, t, slope) for slope in (False, True))
-            self._bases.append(
-                (basis.as_matrix(vector, spans, values), basis.as_matrix(vector, spans, slopes))
-            )
-            local = {False: values, True: slopes}
-            self._pairs.append(
-                {(p, q): _pair_matrix(spans, local[p], local[q]) for p in local for q in local}
-            )
+            t = (np.outer(vector[first], 1 - nodes) + np.outer(vector[first + 1], nodes)).ravel()
+            spans = np.repeat(first, len(nodes))
+            local = [basis.local_basis(vector, spans, t, slope, degree) for slope in (False, True)]
+            self._bases.append([basis.as_matrix(vector, spans, rows) for rows in local])
+            self._pairs.append([[_pair_matrix(spans, left, right) for right in local] for left in local])
             axes.append(t)
-            weights.append(np.outer(widths, _WEIGHTS).ravel())
-            even.append(np.tile(_WEIGHTS, len(first)) / len(first))
+            weights.append(np.outer(np.diff(vector)[first], shares).ravel())
+            even.append(np.tile(shares, len(first)) / len(first))
         self.parameters: tuple[Floats, ...] = np.ix_(*axes)
         self.weights: Floats = np.asarray(math.prod(np.ix_(*weights)))
         self.span_weights: Floats = np.asarray(math.prod(np.ix_(*even)))
@@ -71,7 +71,7 @@ class Quadrature:
 
     def couple(self, block: Floats, k: int, m: int) -> Floats:
         """Integrate (a, b, *grid) values against slope k of each B-spline times slope m of its neighbours."""
-        matrices = [pairs[axis == k, axis == m] for axis, pairs in enumerate(self._pairs)]
+        matrices = [pairs[axis == k][axis == m] for axis, pairs in enumerate(self._pairs)]
         return basis.along(matrices, block, 2)
 
     def _slope_matrices(self, k: int) -> list[basis.Matrix]:
@@ -80,11 +80,13 @@ class Quadrature:
 
 def _pair_matrix(spans: Ints, left: Floats, right: Floats) -> basis.Matrix:
     """Return the products of B-splines, with a row for each B-spline and neighbour and a column a point."""
-    i, j = np.indices((basis.DEGREE + 1,) * 2)
-    rows = (spans[:, None, None] - basis.DEGREE + i) * _NEIGHBOURS + j - i + basis.DEGREE
+    degree = left.shape[1] - 1
+    neighbours = 2 * degree + 1
+    i, j = np.indices((degree + 1,) * 2)
+    rows = (spans[:, None, None] - degree + i) * neighbours + j - i + degree
     columns = np.repeat(np.arange(len(spans)), i.size)
     products = left[:, :, None] * right[:, None, :]
-    shape = (spans[-1] + 1) * _NEIGHBOURS, len(spans)
+    shape = (spans[-1] + 1) * neighbours, len(spans)
     return sparse.csr_array((products.ravel(), (rows.ravel(), columns)), shape=shape)
 
 
@@ -101,11 +103,11 @@ class BandedSystem:
         numbers.transpose(order)[free.transpose(order)] = np.arange(free.sum())
         self._free, self._numbers, self._components = free, numbers[free], components
         # Arrange both coefficients of each pair as `Quadrature.couple` arranges their product.
-        padded = np.pad(numbers, basis.DEGREE, constant_values=-1)
-        own, other = numbers, padded
+        neighbours = 2 * rule.degree + 1
+        own, other = numbers, np.pad(numbers, rule.degree, constant_values=-1)
         for axis, count in enumerate(free.shape):
-            own = own.repeat(_NEIGHBOURS, axis)
-            other = other.take(np.add.outer(range(count), range(_NEIGHBOURS)).ravel(), axis)
+            own = own.repeat(neighbours, axis)
+            other = other.take(np.add.outer(range(count), range(neighbours)).ravel(), axis)
         self._coupled = (own >= 0) & (other >= 0)
         a, b = np.indices((components, components))[..., None]
         rows, columns = own[self._coupled] * components + a, other[self._coupled] * components + b

@@ -1,5 +1,6 @@
 """A tensor-product cubic B-spline from the unit square or cube to a domain."""
 
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from fitmesh.arrays import Floats, as_floats
 from fitmesh.errors import InputError
 from fitmesh.grids import basis
 from fitmesh.grids.proof import Certificate, prove_positive
+from fitmesh.grids.sampling import FirstCell, Walls, sample_map
+from fitmesh.grids.spacing import Spacing
 
 _FLAT = np.sin(np.radians(1))
 
@@ -72,6 +75,34 @@ class SplineMap:
             sines = np.linalg.det(tangents / np.linalg.norm(tangents, axis=1, keepdims=True))
         return Certificate(not len(failures), bound, self(*corners)[~(np.abs(sines) > _FLAT)], failures)
 
+    def sample(
+        self,
+        points: Sequence[int],
+        *,
+        first_cell: FirstCell = None,
+        walls: Walls = "bottom",
+        spacing: Sequence[Spacing] | None = None,
+    ) -> Floats:
+        """Return the nodes of a grid with no inverted cell, as (ni, nj, 2) or (ni, nj, nk, 3).
+
+        A grid line passes through every kink. If the grid is so coarse that straight cells fold, nodes near
+        them are moved off the map, with a warning.
+
+        Args:
+            points: The number of nodes in each direction; at most 50 million in all.
+            first_cell: The length of every edge that leaves one of the `walls`, or a length for each of
+                some sides, such as `{"bottom": 1e-4, "top": 1e-3}`.
+            walls: One or more of bottom, right, top and left, and in space back and front.
+            spacing: For each direction "uniform", "exponential:c", "arctangent:c", or a rising function
+                from [0, 1] onto itself. It spaces the lines' parameters.
+
+        Raises:
+            InputError: An option is not valid, or `first_cell` does not fit.
+            MeshingError: Some cell stays inverted. The message says where.
+        """
+        grid = functools.partial(on_grid, self)
+        return sample_map(self, grid, self.knots, points, first_cell, walls, spacing)
+
     def _evaluate(self, parameters: Sequence[ArrayLike], slope_axis: int | None) -> Floats:
         dim = len(self.knots)
         if len(parameters) != dim:
@@ -113,8 +144,13 @@ def split_spans(spline: SplineMap, parameters: Floats) -> SplineMap:
     for knots, t in zip(spline.knots, parameters.T, strict=True):
         spans = np.union1d(basis.find_spans(knots, t), basis.find_spans(knots, np.nextafter(t, -1)))
         finer.append(np.sort(np.r_[knots, (knots[spans] + knots[spans + 1]) / 2]))
-    matrices = [basis.refinement_matrix(*pair) for pair in zip(spline.knots, finer, strict=True)]
-    return SplineMap(tuple(finer), basis.along(matrices, spline.coefficients))
+    return refined(spline, finer)
+
+
+def refined(spline: SplineMap, knots: Sequence[Floats]) -> SplineMap:
+    """Return the same map on `knots`, which must include its own."""
+    matrices = [basis.refinement_matrix(*pair) for pair in zip(spline.knots, knots, strict=True)]
+    return SplineMap(tuple(knots), basis.along(matrices, spline.coefficients))
 
 
 def _read_only(values: ArrayLike, name: str) -> Floats:

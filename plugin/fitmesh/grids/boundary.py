@@ -1,0 +1,95 @@
+"""Knots and coefficients for the boundary of a planar map, accurate to a tolerance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fitmesh.arrays import Bools, Floats
+from fitmesh.grids import basis, polylines
+from fitmesh.grids.pairing import Pairing
+from fitmesh.grids.sampling import SIDES
+from fitmesh.grids.spline_map import SplineMap
+
+MAX_SPANS = 12_000
+_GRADING = 2.5
+_LEAST_TURN = 1e-3  # degrees
+
+
+def fit_boundary(pairings: Sequence[Pairing], walls: Sequence[str], tolerance: float) -> SplineMap | None:
+    """Return the Coons patch of an accurate boundary, or None if that takes more than `MAX_SPANS` spans."""
+    lengths = [sum(side.length for side in pairing.sides) for pairing in pairings]
+    breaks = [
+        _first_breaks(pairings[k].kinks, lengths[k] / lengths[1 - k], [SIDES[w][1] for w in walls if SIDES[w][0] == k])
+        for k in (0, 1)
+    ]
+    while (len(breaks[0]) - 1) * (len(breaks[1]) - 1) <= MAX_SPANS:
+        knots = [basis.knot_vector(b, pairing.kinks) for b, pairing in zip(breaks, pairings, strict=True)]
+        sites = [basis.greville(vector) for vector in knots]
+        net = np.zeros((len(sites[0]), len(sites[1]), 2))
+        views = net, net.swapaxes(0, 1)
+        for k in (0, 1):
+            views[k][:, [0, -1]] = basis.interpolate([knots[k]], pairings[k].at(sites[k]))
+        _open_flat_corners(net)
+        coarse = [_span_errors(pairings[k], knots[k], views[k][:, [0, -1]]) > 0.8 * tolerance for k in (0, 1)]
+        if not any(marks.any() for marks in coarse):
+            return SplineMap(tuple(knots), basis.transfinite(net, sites))
+        breaks = [graded(halve(b, marks)) for b, marks in zip(breaks, coarse, strict=True)]
+    return None
+
+
+def halve(breaks: Floats, marked: Bools) -> Floats:
+    """Split the marked spans in two."""
+    return np.sort(np.r_[breaks, (breaks[:-1] + breaks[1:])[marked] / 2])
+
+
+def graded(breaks: Floats) -> Floats:
+    """Split spans until none is much wider than a neighbour."""
+    while True:
+        widths = np.pad(np.diff(breaks), 1, constant_values=np.inf)
+        wide = widths[1:-1] > _GRADING * np.minimum(widths[:-2], widths[2:])
+        if not wide.any():
+            return breaks
+        breaks = halve(breaks, wide)
+
+
+def even_breaks(kinks: Floats, count: float) -> Floats:
+    """Divide each stretch between kinks evenly, into about `count` spans in all."""
+    stops = np.r_[0, kinks, 1]
+    parts = np.maximum(np.rint(np.diff(stops) * count), 1)
+    return np.interp(np.arange(parts.sum() + 1), np.r_[0, parts.cumsum()], stops)
+
+
+def _first_breaks(kinks: Floats, aspect: float, wall_ends: Sequence[int]) -> Floats:
+    """Give the interior room to move: more along a channel, and more at ends, kinks and above all walls."""
+    breaks = even_breaks(kinks, np.clip(2 * aspect, 8, 96))
+    stops = np.isin(breaks, np.r_[0, kinks, 1])
+    breaks = halve(breaks, (stops[:-1] | stops[1:]) & (np.diff(breaks) > 1 / 200))
+    for end in wall_ends:
+        breaks = halve(breaks, np.arange(len(breaks) - 1) == end % (len(breaks) - 1))
+    return graded(breaks)
+
+
+def _open_flat_corners(net: Floats) -> None:
+    """Where interpolation has made a nearly flat corner reflex, turn both its tangents inwards."""
+    for i, j in (1, 1), (1, -1), (-1, 1), (-1, -1):
+        view = net[::i, ::j]
+        legs = view[1, 0] - view[0, 0], view[0, 1] - view[0, 0]
+        lack = _LEAST_TURN - i * j * polylines.angle_between(legs[1], -legs[0])
+        if 0 < lack < 90:
+            twist = np.tan(np.radians(lack / 2)) * i * j * np.array([-1, 1])
+            view[1, 0] += twist * legs[0][::-1]
+            view[0, 1] -= twist * legs[1][::-1]
+
+
+def _span_errors(pairing: Pairing, knots: Floats, curves: Floats) -> Floats:
+    """Return how far two spline curves stray on each span. Sliding along the side counts for little."""
+    breaks = np.unique(knots)
+    probes = np.interp(np.arange(0, len(breaks) - 1, 1 / 8), range(len(breaks)), breaks)
+    u = np.r_[probes, pairing.vertices()]
+    misses = basis.along([basis.basis_matrix(knots, u)], curves) - pairing.at(u)
+    tangents = basis.along([basis.basis_matrix(knots, u, derivative=True)], curves)
+    across = np.abs(polylines.cross(tangents, misses)) / np.linalg.norm(tangents, axis=-1)
+    errors = np.zeros(len(breaks) - 1)
+    spans = np.minimum(np.searchsorted(breaks, u, side="right") - 1, len(errors) - 1)
+    np.maximum.at(errors, spans, np.maximum(across, np.linalg.norm(misses, axis=-1) / 8).max(axis=1))
+    return errors

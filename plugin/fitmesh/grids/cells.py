@@ -1,0 +1,79 @@
+"""The straight cells of a structured grid: their shape, and the repair of those that are inverted."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.grids.energy import Energy, determinants
+from fitmesh.grids.newton import Newton, boundary_mask
+from fitmesh.grids.quadrature import Quadrature
+
+_MARGINS = 1, 2, 4, 8, 16, 32
+_MAX_WINDOW = {2: 40_000, 3: 9_000}
+_MAX_REPAIRS = 200
+
+
+def scaled_jacobians(nodes: Floats) -> Floats:
+    """Return for each cell the least determinant of the unit edges at a corner. It is 0 if an edge is."""
+    dim = nodes.shape[-1]
+    edges = []
+    for axis in range(dim):
+        edge = np.moveaxis(np.diff(nodes, axis=axis), -1, 0)
+        edges.append(edge / np.maximum(functools.reduce(np.hypot, edge), np.finfo(float).tiny))
+    least = np.full([n - 1 for n in nodes.shape[:-1]], np.inf)
+    for corner in itertools.product((slice(None, -1), slice(1, None)), repeat=dim):
+        frame = [edge[:, *corner[:k], :, *corner[k + 1 :]] for k, edge in enumerate(edges)]
+        np.minimum(least, determinants(np.array(frame)), out=least)
+    return least
+
+
+def inverted_cells(nodes: Floats) -> Ints:
+    """Return the (n, dim) indices of the cells that are inverted or flat at a corner."""
+    return np.argwhere(~(scaled_jacobians(nodes) > 0))
+
+
+def untangle_nodes(nodes: Floats) -> Floats:
+    """Return a copy in which interior nodes near inverted cells have moved, to mend as many as possible."""
+    nodes = nodes.copy()
+    repairs = 0
+    for margin in _MARGINS:
+        for window in _windows(inverted_cells(nodes), margin, nodes.shape[:-1]):
+            shape = nodes[window].shape[:-1]
+            if min(shape) > 2 and math.prod(shape) <= _MAX_WINDOW[len(shape)] and repairs < _MAX_REPAIRS:
+                _untangle_window(nodes[window])
+                repairs += 1
+    return nodes
+
+
+def _windows(cells: Ints, margin: int, shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
+    """Box each cluster of cells, with a margin."""
+    if not len(cells):
+        return []
+    from scipy import ndimage
+
+    marked = np.zeros(shape, bool)
+    marked[*cells.T] = True
+    clusters, _ = ndimage.label(ndimage.maximum_filter(marked, 2 * margin + 1))
+    return [tuple(slice(s.start, s.stop + 1) for s in box) for box in ndimage.find_objects(clusters)]
+
+
+def _untangle_window(nodes: Floats) -> None:
+    """Move the interior nodes in place, if that leaves none of their corners inverted."""
+    from scipy import ndimage
+
+    shape, origin = nodes.shape[:-1], nodes.reshape(-1, nodes.shape[-1])[0].copy()
+    size = np.abs(nodes - origin).max()
+    local = (nodes - origin) / size
+    rule = Quadrature([np.r_[0, np.linspace(0, 1, n), 1] for n in shape], degree=1)
+    lengths = np.linalg.norm(rule.derivatives(local), axis=1)
+    lengths = ndimage.uniform_filter(lengths, [1] + [5] * len(shape), mode="nearest")
+    if not lengths.min() > 0:
+        return
+    free = ~boundary_mask(shape)
+    newton = Newton(rule, Energy(lengths, rule.weights, size=1.0, skew=0.2), local, free)
+    if not newton.untangle().any():
+        newton.smooth(steps=10, tolerance=1e-3)
+        nodes[free] = origin + size * newton.coefficients[free]

@@ -1,0 +1,82 @@
+"""Damped Newton steps on an energy, for the coefficients of a spline or the nodes of a grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fitmesh.arrays import Bools, Floats
+from fitmesh.grids.energy import Distortion, Energy, Expansion, softened
+from fitmesh.grids.quadrature import BandedSystem, Quadrature
+from fitmesh.progress import Progress, silent
+
+# Shares of the Hessian's indefinite part to try, from Newton's method down to one that cannot fail.
+_CURVATURES = 1.0, 0.85, 0.5, 0.0
+_UNTANGLING_ROUNDS = 25
+
+
+def boundary_mask(shape: tuple[int, ...]) -> Bools:
+    """Mark the outermost layer of an array."""
+    return np.pad(np.zeros([n - 2 for n in shape], bool), 1, constant_values=True)
+
+
+class Newton:
+    """Holds `coefficients` and moves the free ones. Points that these don't reach are left out."""
+
+    def __init__(
+        self, rule: Quadrature, energy: Energy, coefficients: Floats, free: Bools, progress: Progress = silent
+    ) -> None:
+        self.coefficients, self._rule, self._progress = coefficients, rule, progress
+        self._energy = replace(energy, measure=energy.measure * rule.reach(free))
+        self._system = BandedSystem(rule, free, rule.dim)
+        self._slopes = rule.derivatives(coefficients)
+        self._caution = 0
+
+    def untangle(self) -> Bools:
+        """Shrink the softness by Garanzha's rule until no point is folded. Return those that still are."""
+        energy = replace(self._energy, skew=0.0)
+        determinants = Distortion(energy, self._slopes, 1).determinants
+        softness = max(0.2, -0.5 * determinants.min())
+        for _ in range(_UNTANGLING_ROUNDS):
+            if determinants.min() > 0 or not softness > 1e-6:
+                break
+            before = Distortion(energy, self._slopes, softness).value
+            after = self._descend(energy, softness, 4, 1e-2)
+            determinants = after.determinants
+            least = determinants.min()
+            aim = min(after.value / before, 0.5) * float(softened(least, softness))
+            softness = 2 * np.sqrt(aim * max(aim - least, 0))
+        return ~(determinants > 0)
+
+    def smooth(self, steps: int, tolerance: float) -> None:
+        """Descend behind the barrier, until a step gains less than `tolerance` of the energy."""
+        self._descend(self._energy, 0, steps, tolerance)
+
+    def _descend(self, energy: Energy, softness: float, steps: int, tolerance: float) -> Distortion:
+        here = Distortion(energy, self._slopes, softness)
+        for _ in range(steps):
+            self._progress("Untangling" if softness else "Smoothing", None)
+            step, promise = self._direction(Expansion(here))
+            change = self._rule.derivatives(step)
+            for length in 0.5 ** np.arange(30):
+                slopes = self._slopes + length * change
+                there = Distortion(energy, slopes, softness)
+                if there.value <= here.value - 0.1 * length * promise:
+                    break
+            else:
+                break
+            self.coefficients, self._slopes, here = self.coefficients + length * step, slopes, there
+            if promise < tolerance * here.value:
+                break
+        return here
+
+    def _direction(self, expansion: Expansion) -> tuple[Floats, float]:
+        """Return a step, and the rate at which the energy falls along it."""
+        downhill = -self._rule.gather(expansion.gradient)
+        convex, curvature = map(self._system.assemble, (expansion.convex, expansion.curvature))
+        convex[0] *= 1 + 1e-12
+        for caution in range(max(self._caution - 1, 0), len(_CURVATURES)):
+            self._caution = caution
+            step = self._system.solve(convex + _CURVATURES[caution] * curvature, downhill)
+            if step is not None:
+                return step, float(np.vdot(step, downhill))
+        return np.zeros_like(downhill), 0.0
