@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.jit import kernel, leaf, routine
-from fitmesh.tetmesh.vectors import Vector
+from fitmesh.jit import kernel, leaf, lean
+from fitmesh.predicates.signs import Point
 
 Box = tuple[float, float, float, float, float, float]
 
@@ -64,7 +64,7 @@ def union(s: Box, t: Box) -> Box:
 
 
 @leaf
-def box_of(a: Vector, b: Vector, c: Vector) -> Box:
+def box_of(a: Point, b: Point, c: Point) -> Box:
     return union(union(a + a, b + b), c + c)
 
 
@@ -74,7 +74,7 @@ def overlap(s: Box, t: Box) -> bool:
 
 
 @leaf
-def squared_gap(box: Box, p: Vector) -> float:
+def squared_gap(box: Box, p: Point) -> float:
     x = max(box[0] - p[0], p[0] - box[3], 0.0)
     y = max(box[1] - p[1], p[1] - box[4], 0.0)
     z = max(box[2] - p[2], p[2] - box[5], 0.0)
@@ -103,7 +103,7 @@ def next_leaf(boxes: Floats, box: Box, previous: int) -> int:
     return node
 
 
-@routine
+@lean
 def enlarge(boxes: Floats, node: int, box: Box) -> None:
     """Make a node and its ancestors cover `box` too."""
     while node:
@@ -116,7 +116,7 @@ def enlarge(boxes: Floats, node: int, box: Box) -> None:
         node >>= 1
 
 
-@routine
+@lean
 def _partition(items: Ints, centres: Floats, low: int, middle: int, high: int) -> None:
     """Hoare's selection along the longest side: items[low:middle] come to lie before items[middle:high + 1]."""
     spread = EMPTY

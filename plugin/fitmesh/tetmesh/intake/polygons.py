@@ -10,7 +10,9 @@ import numpy as np
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import kernel, leaf, routine
-from fitmesh.tetmesh.vectors import Vector, dot, norm, normal, point, squared_distance, step
+from fitmesh.predicates.signs import Point, point3
+from fitmesh.predicates.vectors import dot
+from fitmesh.tetmesh.geometry import norm, normal, squared_distance, step
 
 _ON_THE_LINE = 1e-9
 
@@ -51,9 +53,9 @@ def _cut_all(points: Floats, offsets: Ints, vertices: Ints, ring: Ints, scores: 
 @routine
 def _cut_ears(points: Floats, ring: Ints, scores: Floats, out: Ints) -> None:
     """Cut off the best-shaped ear until nothing is left."""
-    up, origin = (0.0, 0.0, 0.0), point(points, ring[0])
+    up, origin = (0.0, 0.0, 0.0), point3(points, ring[0])
     for i in range(len(ring)):
-        up = step(up, normal(origin, point(points, ring[i - 1]), point(points, ring[i])), 1.0)
+        up = step(up, normal(origin, point3(points, ring[i - 1]), point3(points, ring[i])), 1.0)
     for i in range(len(ring)):
         scores[i] = _ear_score(points, ring, i, up)
     for row in range(len(ring) - 2):
@@ -70,25 +72,25 @@ def _cut_ears(points: Floats, ring: Ints, scores: Floats, out: Ints) -> None:
 
 
 @leaf
-def _shape(a: Vector, b: Vector, c: Vector, up: Vector) -> float:
+def _shape(a: Point, b: Point, c: Point, up: Point) -> float:
     """Area over squared sides: negative for a triangle that faces down."""
     scale = (squared_distance(a, b) + squared_distance(b, c) + squared_distance(c, a)) * norm(up)
     return dot(normal(a, b, c), up) / scale if scale > 0 else 0.0
 
 
 @routine
-def _ear_score(points: Floats, ring: Ints, tip: int, up: Vector) -> float:
+def _ear_score(points: Floats, ring: Ints, tip: int, up: Point) -> float:
     """Positive for a corner that can be cut off, and the more so the better its shape."""
     before, here, after = ring[tip - 1], ring[tip], ring[(tip + 1) % len(ring)]
     if here in (before, after):
         return math.inf
-    a, b, c = point(points, before), point(points, here), point(points, after)
+    a, b, c = point3(points, before), point3(points, here), point3(points, after)
     score = _shape(a, b, c, up)
     if len(ring) == 4:
-        return min(score, _shape(c, point(points, ring[tip - 2]), a, up))
+        return min(score, _shape(c, point3(points, ring[tip - 2]), a, up))
     for other in ring:
         if score > 0 and other not in (before, here, after):
-            p = point(points, other)
+            p = point3(points, other)
             if min(_shape(a, b, p, up), _shape(b, c, p, up), _shape(c, a, p, up)) > -_ON_THE_LINE:
                 return 0.0
     return score

@@ -1,21 +1,17 @@
-"""Arithmetic on points held as tuples, which kernels keep in registers."""
+"""Distances and normals of single segments and triangles, for kernels."""
 
 import math
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import leaf, routine
+from fitmesh.predicates.signs import Point, minus
+from fitmesh.predicates.vectors import cross, dot
 
-Vector = tuple[float, float, float]
 Corners = tuple[int, int, int]
 
 
 @leaf
-def point(points: Floats, index: int) -> Vector:
-    return points[index, 0], points[index, 1], points[index, 2]
-
-
-@leaf
-def put(points: Floats, index: int, p: Vector) -> None:
+def put(points: Floats, index: int, p: Point) -> None:
     points[index, 0], points[index, 1], points[index, 2] = p
 
 
@@ -25,49 +21,34 @@ def corners(triangles: Ints, index: int) -> Corners:
 
 
 @leaf
-def minus(p: Vector, q: Vector) -> Vector:
-    return p[0] - q[0], p[1] - q[1], p[2] - q[2]
-
-
-@leaf
-def step(p: Vector, direction: Vector, amount: float) -> Vector:
+def step(p: Point, direction: Point, amount: float) -> Point:
     return p[0] + amount * direction[0], p[1] + amount * direction[1], p[2] + amount * direction[2]
 
 
 @leaf
-def between(p: Vector, q: Vector, fraction: float) -> Vector:
+def between(p: Point, q: Point, fraction: float) -> Point:
     return step(p, minus(q, p), fraction)
 
 
 @leaf
-def dot(u: Vector, v: Vector) -> float:
-    return u[0] * v[0] + u[1] * v[1] + u[2] * v[2]
-
-
-@leaf
-def cross(u: Vector, v: Vector) -> Vector:
-    return u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
-
-
-@leaf
-def norm(u: Vector) -> float:
+def norm(u: Point) -> float:
     return math.sqrt(dot(u, u))
 
 
 @leaf
-def squared_distance(p: Vector, q: Vector) -> float:
+def squared_distance(p: Point, q: Point) -> float:
     gap = minus(p, q)
     return dot(gap, gap)
 
 
 @leaf
-def normal(a: Vector, b: Vector, c: Vector) -> Vector:
+def normal(a: Point, b: Point, c: Point) -> Point:
     """The right-hand normal of a triangle, as long as twice its area."""
     return cross(minus(b, a), minus(c, a))
 
 
 @leaf
-def nearest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
+def nearest_on_segment(p: Point, a: Point, b: Point) -> Point:
     edge = minus(b, a)
     along, full = dot(minus(p, a), edge), dot(edge, edge)
     if along <= 0:
@@ -76,7 +57,7 @@ def nearest_on_segment(p: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @routine
-def nearest_on_triangle(p: Vector, a: Vector, b: Vector, c: Vector) -> Vector:
+def nearest_on_triangle(p: Point, a: Point, b: Point, c: Point) -> Point:
     """The point of a triangle that is nearest to `p`. The triangle may be a mere segment."""
     up = normal(a, b, c)
     best, least = p, math.inf
