@@ -157,9 +157,11 @@ def _build(tree: BoxTree, boxes: Floats, centres: Floats) -> None:
 def _list_pairs(tree: BoxTree, boxes: Floats, pairs: Ints) -> int:
     count = 0
     for row in range(len(boxes)):
-        node = np.int64(0)
-        while node := next_leaf(tree.boxes, box_at(boxes, row), node):
+        box = box_at(boxes, row)
+        node = next_leaf(tree.boxes, box, 0)
+        while node:
             if count < len(pairs):
                 pairs[count, 0], pairs[count, 1] = row, tree.items[node - len(tree.items)]
             count += 1
+            node = next_leaf(tree.boxes, box, node)
     return count

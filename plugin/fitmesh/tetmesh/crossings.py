@@ -37,11 +37,13 @@ def _flag_crossings(points: Floats, triangles: Ints, tree: BoxTree, flags: Bools
         s, node = tree.items[position], leaves + position
         box = box_at(tree.boxes, node)
         flags[s] |= view_axis(points, corners(triangles, s))[1] == 0
-        while node := next_leaf(tree.boxes, box, node):
+        node = next_leaf(tree.boxes, box, node)
+        while node:
             t = tree.items[node - leaves]
             pairs += 1
             if not (flags[s] and flags[t]) and meet(points, corners(triangles, s), corners(triangles, t)):
                 flags[s] = flags[t] = True
+            node = next_leaf(tree.boxes, box, node)
     return len(triangles)
 
 
@@ -63,12 +65,13 @@ def view_axis(points: Floats, triangle: Corners) -> tuple[int, int]:
     """An axis along which a triangle shows some area, and its turn there: 0 if it has no area at all."""
     a, b, c = triangle
     x, y, z = normal(point3(points, a), point3(points, b), point3(points, c))
-    axis = 0 if abs(x) >= max(abs(y), abs(z)) else 1 if abs(y) >= abs(z) else 2
-    for _ in range(3):
-        if sign := turn(points, a, b, c, axis):
+    likeliest = 0 if abs(x) >= max(abs(y), abs(z)) else 1 if abs(y) >= abs(z) else 2
+    for attempt in range(3):
+        axis = (likeliest + attempt) % 3
+        sign = turn(points, a, b, c, axis)
+        if sign != 0:
             return axis, sign
-        axis = (axis + 1) % 3
-    return axis, 0
+    return 0, 0
 
 
 @leaf

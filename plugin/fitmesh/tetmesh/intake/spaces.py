@@ -144,9 +144,10 @@ def _cast_rays(
         ray = points[p, 0], points[p, 1], points[p, 2], points[p, 0], points[p, 1], np.inf
         least = np.inf
         for is_counted in (False, True):
-            node = np.int64(0)
-            while node := next_leaf(tree.boxes, ray, node):
+            node = next_leaf(tree.boxes, ray, 0)
+            while node:
                 t = tree.items[node - len(tree.items)]
+                node = next_leaf(tree.boxes, ray, node)
                 if shells[t] == shell or not _is_above(points, corners(triangles, t), p):
                     continue
                 for wall in walls[t]:
