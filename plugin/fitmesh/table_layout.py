@@ -9,7 +9,8 @@ from fitmesh.errors import FileFormatError
 from fitmesh.numerals import is_number
 
 COMMENT_MARKS = ("#", "%", "//", "!")
-_SEPARATORS = "\t", ";", "|", ",", " "
+# Commas and spaces also occur within numbers and names, so they need better evidence.
+_SEPARATORS = {"\t": 1, ";": 1, "|": 1, ",": 0.75, " ": 0.75}
 _TRAILING_COMMENT = re.compile(r"\s(?:#|//|!).*")
 _UNIT = re.compile(r"\s*(?:\([^)]*\)|\[[^\]]*\])")
 _SAMPLED_LINES = 200
@@ -53,7 +54,7 @@ def column_names(line: str, separator: str) -> tuple[str, ...]:
 def find_layout(lines: list[str], source: str) -> Layout:
     step = max(1, len(lines) // _SAMPLED_LINES)
     sample = [line for line in lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES::step] if not is_comment(line)]
-    separator = max(_SEPARATORS, key=lambda separator: _digits_explained(sample, separator))
+    separator = max(_SEPARATORS, key=lambda mark: _SEPARATORS[mark] * _digits_explained(sample, mark))
     rows = [row for row in (_kinds(line, separator) for line in sample) if sum(row) >= 2]
     if not rows:
         raise FileFormatError(

@@ -1,4 +1,4 @@
-"""Tables of coordinates as people save them: any common separator, encoding, decimal mark, title or header."""
+"""Tables of coordinates as people save them: any common separator, encoding, decimal mark or header."""
 
 import contextlib
 import re
@@ -51,8 +51,8 @@ class Table:
         values = self.rows[:, index]
         if len(gaps := self.lines[~np.isfinite(values)]):
             raise FileFormatError(
-                f"{self.source}, line {gaps[0]}: column {self._name(index)!r} is empty or not a finite number "
-                f"({len(gaps)} such row(s) in all). Mend or remove the row."
+                f"{self.source}, line {gaps[0]}: column {self._name(index)!r} is empty or not a finite "
+                f"number ({len(gaps)} such row(s) in all). Mend or remove the row."
             )
         return values
 
@@ -80,7 +80,7 @@ class Table:
         if guessed:
             taken = ", ".join(map(self._name, chosen))
             warn(
-                f"{self.source} has {width} columns of numbers; took {taken}. Name the columns to take others."
+                f"{self.source} has {width} columns of numbers; took {taken}. Name others if need be."
             )
         return chosen
 
@@ -163,8 +163,8 @@ def _records(lines: list[str], layout: Layout, source: str) -> dict[int, list[st
                 remarks.append(number)
         elif len(fields) > width or (len(fields) < width and layout.separator == " "):
             raise FileFormatError(
-                f"{source}, line {number}: {line.strip()[:80]!r} has {len(fields)} fields where the other rows "
-                f"have {width}. Mend or remove the row."
+                f"{source}, line {number}: {line.strip()[:80]!r} has {len(fields)} fields where the "
+                f"other rows have {width}. Mend or remove the row."
             )
         else:
             records[number] = fields + [""] * (width - len(fields))

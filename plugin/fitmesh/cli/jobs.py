@@ -66,7 +66,7 @@ def named(mesh: "Mesh", options: Namespace) -> "Mesh":
 
 
 def _job(make: Maker, options: Namespace, source: str) -> dict[str, Any]:
-    from fitmesh.cli.summary import summarise
+    from fitmesh.filters.summary import summarise
     from fitmesh.progress import reporting
     from fitmesh_io.files import write_blocks
 

@@ -1,4 +1,4 @@
-"""The facts that every command reports about the mesh it wrote."""
+"""What a mesh holds: the counts that commands and reports print."""
 
 from collections import Counter
 from typing import Any

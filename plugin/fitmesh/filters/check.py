@@ -1,0 +1,124 @@
+"""`check`: is a mesh valid, and how good is it?"""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitmesh.arrays import Bools, Floats, Ints
+from fitmesh.errors import InputError, place
+from fitmesh.filters.cell_shapes import cell_shapes, own_coordinates
+from fitmesh.filters.elements import centres, simplices
+from fitmesh.filters.summary import summarise
+from fitmesh.progress import Progress, reporting, silent
+from fitmesh.quality.contact import touching
+from fitmesh.quality.report import Report
+from fitmesh_io.cell_types import CELL_TYPES
+from fitmesh_io.cells import Cells
+from fitmesh_io.flatten import flatten
+from fitmesh_io.model import Block
+from fitmesh_io.topology import element_ids, facets, locate
+
+if TYPE_CHECKING:
+    import pyvista as pv
+
+
+def check(mesh: "pv.DataSet | pv.MultiBlock", *, progress_bar: bool = False) -> Report:
+    """Report a mesh's validity and quality. The report prints as a table, and is true if the mesh is valid.
+
+    A mesh is invalid if a cell is inverted or flat at a corner (signs are exact), or if faces are unmatched:
+    shared by more than two cells, by two that overlap, or lying against another without being joined to it or
+    named. Quality is the smallest scaled Jacobian, the range of angles (dihedral, in solids) and the largest
+    aspect ratio. Blocks are checked as one mesh, with their seams and joins merged.
+
+        report = mesh.fitmesh.check()
+        assert report.valid and report.min_angle > 10
+    """
+    from fitmesh_io.datasets import to_blocks
+
+    with reporting(progress_bar) as progress:
+        return check_blocks(to_blocks(mesh), progress)
+
+
+def check_blocks(blocks: list[Block], progress: Progress = silent) -> Report:
+    if not any(block.n_cells for block in blocks):
+        raise InputError("The mesh has no cells to check.")
+    facts = summarise(blocks)
+    lost = sum(int((~np.isfinite(block.points)).any(axis=1).sum()) for block in blocks)
+    if lost:
+        raise InputError(f"{lost} of the mesh's points have NaN or infinite coordinates.")
+    block = flatten(blocks)
+    points = own_coordinates(block.points, block.cells)
+    shapes = cell_shapes(points, block.cells, progress)
+    inverted = np.flatnonzero(~shapes.positive)
+    progress("Matching faces", None)
+    unmatched, unnamed = _unmatched(block, points)
+    faults = {"cell(s) are inverted or flat": block.cells.take(inverted), **unmatched}
+    places = {fault: centres(block.points, elements) for fault, elements in faults.items() if len(elements)}
+    return Report(
+        problems=tuple(f"{len(at):,} {fault}, first at {place(at[0])}" for fault, at in places.items()),
+        **{name: facts[name] for name in ("points", "cells", "cell_types", "patches", "regions")},
+        size=float(np.nansum(shapes.sizes)) if block.dimension else None,
+        inverted_cells=len(inverted),
+        unmatched_faces=sum(map(len, unmatched.values())),
+        unnamed_boundary_faces=unnamed,
+        unused_points=int((np.bincount(block.cells.connectivity, minlength=len(points)) == 0).sum()),
+        min_scaled_jacobian=_extreme(np.fmin, shapes.scaled_jacobians),
+        min_angle=_extreme(np.fmin, shapes.smallest_angles),
+        max_angle=_extreme(np.fmax, shapes.largest_angles),
+        max_aspect_ratio=_extreme(np.fmax, shapes.aspect_ratios),
+        inverted_ids=inverted,
+        places=np.concatenate([np.zeros((0, 3)), *places.values()]),
+    )
+
+
+def _unmatched(block: Block, points: Floats) -> tuple[dict[str, Cells], int]:
+    """The unmatched facets by their fault, and how many boundary facets have no name."""
+    if block.dimension < 2:
+        return {}, 0
+    every = facets(block.cells).elements
+    ids = element_ids(every)
+    uses, balance = np.bincount(ids), np.bincount(ids, _directions(every))
+    samples = np.empty(len(uses), np.int64)
+    samples[ids] = np.arange(len(ids))
+    outer = every.take(samples[uses == 1])
+    named = Cells.concatenate([elements for _, elements in block.patches if elements.dimension == outer.dimension])
+    unnamed = outer.take(locate(outer, named) < 0)
+    noun = "face(s)" if block.dimension == 3 else "edge(s)"
+    return {
+        f"{noun} belong to more than two cells": every.take(samples[uses > 2]),
+        f"{noun} lie between cells that overlap or face opposite ways": every.take(
+            samples[(uses == 2) & (balance != 0)]
+        ),
+        f"{noun} lie against others without being joined (a crack, or hanging nodes)": unnamed.take(
+            _cracked(points, unnamed)
+        ),
+    }, len(unnamed)
+
+
+def _directions(elements: Cells) -> Ints:
+    """+1 or -1 for each edge or face; reversing it changes the sign."""
+    directions = np.empty(len(elements), np.int8)
+    for number, ids, rows in elements.by_type():
+        corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
+        lowest, each = rows[:, :corners].argmin(axis=1), np.arange(len(rows))
+        forward = rows[each, (lowest + 1) % corners] < rows[each, (lowest - 1) % corners]
+        directions[ids] = np.where(lowest == 0 if corners == 2 else forward, 1, -1)
+    return directions
+
+
+def _cracked(points: Floats, outer: Cells) -> Bools:
+    cracked = np.zeros(len(outer), bool)
+    if outer.dimension == points.shape[1] - 1:
+        pieces, owners = simplices(outer)
+        cracked[owners[touching(points[pieces])]] = True
+    # Twins are found by their corners too, which also serves warped faces and the edges of a surface.
+    used = np.unique(outer.connectivity)
+    merged = np.zeros(len(points), np.int64)
+    merged[used] = np.unique(points[used], axis=0, return_inverse=True)[1].ravel()
+    ids = element_ids(outer.renumbered(merged))
+    return cracked | (np.bincount(ids)[ids] > 1)
+
+
+def _extreme(pick: np.ufunc, values: Floats) -> float | None:
+    value = float(pick.reduce(values))
+    return None if np.isnan(value) else value

@@ -1,0 +1,50 @@
+"""Centres, normals and triangles of a list of cells."""
+
+import numpy as np
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh_io.cell_types import CELL_TYPES, POLY_LINE
+from fitmesh_io.cells import Cells
+
+
+def centres(points: Floats, cells: Cells) -> Floats:
+    """The mean of each cell's points."""
+    found = np.empty((len(cells), points.shape[1]))
+    for _, ids, rows in cells.by_type():
+        found[ids] = sum(points[column] for column in rows.T) / rows.shape[1]
+    return found
+
+
+def simplices(elements: Cells) -> tuple[Ints, Ints]:
+    """Faces as fans of triangles on their corners, or lines as segments, and the element that each is of."""
+    width = elements.dimension + 1
+    pieces, owners = [np.zeros((0, width), np.int64)], [np.zeros(0, np.int64)]
+    for number, ids, rows in elements.by_type():
+        corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
+        for last in range(width - 1, corners):
+            first = last - 1 if number == POLY_LINE else 0
+            pieces.append(rows[:, [first, last - 1, last] if width == 3 else [first, last][:width]])
+            owners.append(ids)
+    return np.concatenate(pieces), np.concatenate(owners)
+
+
+def vector_areas(points: Floats, faces: Cells) -> Floats:
+    """Each face's right-hand normal times its area."""
+    triangles, owners = simplices(faces)
+    a, b, c = (points[column] for column in triangles.T)
+    return np.column_stack([np.bincount(owners, part, len(faces)) for part in np.cross(b - a, c - a).T]) / 2
+
+
+def plane_normal(points: Floats, faces: Cells) -> Floats | None:
+    """The unit normal of the plane in which all the faces lie, on the side most of them face, if there is one."""
+    origin, extent = points[faces.connectivity[0]], np.ptp(points, axis=0).max() or 1.0
+    offsets = (points - origin) / extent
+    areas = vector_areas(offsets, faces)
+    total = areas.sum(axis=0)
+    normal = total if total.any() else areas[np.abs(areas).sum(axis=1).argmax()]
+    if not normal.any():
+        return None
+    normal = normal / np.linalg.norm(normal)
+    # Single precision, at the coordinates' own magnitude, is as flat as a tilted plane comes in many files.
+    tolerance = 1e-6 + 4 * np.finfo(float).eps * np.abs(points).max() / extent
+    return normal if np.abs(offsets @ normal)[faces.connectivity].max() <= tolerance else None
