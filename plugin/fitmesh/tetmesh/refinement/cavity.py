@@ -1,0 +1,340 @@
+"""The one way the mesh changes: a cavity of cells gives way to the cone from an apex over its rim.
+
+If every cell of the cone is positive, the cone tiles exactly the cavity. Insertion, flips and collapses
+differ only in their choice of cavity and apex (Loseille and Löhner's cavity operator).
+
+An apex on the surface sinks the walls of the parents it lies on: they are not part of the rim, and are
+replaced by a fan of new walls from the apex. Other walls are never crossed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.jit import leaf, lean
+from fitmesh.predicates.signs import Point
+from fitmesh.predicates.vectors import dot
+from fitmesh.tetmesh.refinement.geometry import distance, normal
+from fitmesh.tetmesh.refinement.storage import (
+    CELL_ROOM,
+    END,
+    FIRST_DEAD,
+    FIXED,
+    FREE,
+    INSIDE,
+    LIVE,
+    MARK,
+    NONE,
+    PARENT,
+    POINT_ROOM,
+    POINTS,
+    REGION,
+    ROUND,
+    ROW,
+    TRIES,
+    TWIN,
+    Mesh,
+    at,
+    cell_of,
+    face_has,
+    face_vertices,
+    position,
+)
+
+MOST_CELLS = 2048
+MOST_FACES = 4 * MOST_CELLS
+_MOST_PARENTS = 16
+_MOST_SUNK = 256
+
+# The slots of `Cavity.state`: five lengths, the edge or vertex that is to vanish, the number of commits, and
+# the round that new cells belong to.
+CELLS, RIM, SUNK, WALLS, PARENTS, GONE_A, GONE_B, COMMITS, THIS_ROUND = range(9)
+
+
+class Cavity(NamedTuple):
+    """Scratch lists. A cell's MARK is not zero while it is in the cavity."""
+
+    cells: Ints
+    rim: Ints
+    scores: Floats
+    """The quality of the cone over each face of the rim."""
+    sunk: Ints
+    walls: Ints
+    """Three vertices and the parent of each wall to be made."""
+    parents: Ints
+    """The input triangles that the apex lies on."""
+    cone: Ints
+    table: Ints
+    state: Ints
+
+
+def new_cavity() -> Cavity:
+    def integers(length: int) -> Ints:
+        return np.zeros(length, np.int64)
+
+    return Cavity(
+        cells=integers(MOST_CELLS),
+        rim=integers(MOST_FACES),
+        scores=np.zeros(MOST_FACES),
+        sunk=integers(MOST_FACES),
+        walls=integers(4 * (MOST_FACES + 3 * _MOST_SUNK)),
+        parents=integers(_MOST_PARENTS),
+        cone=integers(4 * MOST_FACES),
+        table=integers(4 * 8 * MOST_FACES),
+        state=integers(THIS_ROUND + 1),
+    )
+
+
+@leaf
+def has_room(mesh: Mesh) -> bool:
+    """Whether any one change fits in the arrays."""
+    counts = mesh.counts
+    return (counts[END] + ROW * MOST_FACES < counts[CELL_ROOM]) & (counts[POINTS] < counts[POINT_ROOM])
+
+
+@leaf
+def add(mesh: Mesh, cavity: Cavity, cell: int) -> None:
+    cavity.cells[cavity.state[CELLS]] = cell
+    cavity.state[CELLS] += 1
+    mesh.cells[cell + MARK] = 1
+
+
+@lean
+def truncate(mesh: Mesh, cavity: Cavity, length: int) -> None:
+    for i in range(length, cavity.state[CELLS]):
+        mesh.cells[cavity.cells[i] + MARK] = 0
+    cavity.state[CELLS] = length
+
+
+@lean
+def begin(mesh: Mesh, cavity: Cavity, cell: int, parent: int) -> None:
+    """Start a cavity of one cell, for an apex on `parent`, which may be NONE."""
+    truncate(mesh, cavity, 0)
+    add(mesh, cavity, cell)
+    cavity.parents[0] = parent
+    cavity.state[PARENTS] = parent != NONE
+    cavity.state[GONE_A] = cavity.state[GONE_B] = NONE
+
+
+@lean
+def sinks(cavity: Cavity, parent: int) -> bool:
+    found = False
+    for i in range(cavity.state[PARENTS]):
+        found |= cavity.parents[i] == parent
+    return found
+
+
+@leaf
+def holds(mesh: Mesh, face: int) -> bool:
+    """Whether the face, which may be NONE, belongs to a cell of the cavity."""
+    return face != NONE and mesh.cells[cell_of(face) + MARK] != 0
+
+
+@lean
+def gather(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> bool:
+    """Start a cavity of the cells around the edge ab, or the vertex if a == b. Return whether they all fit.
+
+    The parents of the walls that touch it are to sink.
+    """
+    begin(mesh, cavity, cell, NONE)
+    cavity.state[GONE_A], cavity.state[GONE_B] = a, b
+    i, may_sink = 0, a != b or mesh.carriers[a] != FIXED
+    while i < cavity.state[CELLS]:
+        if cavity.state[CELLS] + 4 > MOST_CELLS or cavity.state[PARENTS] + 4 > _MOST_PARENTS:
+            return False
+        for face in range(cavity.cells[i], cavity.cells[i] + 4):
+            if mesh.cells[face] == a or mesh.cells[face] == b:
+                continue
+            twin, parent = at(mesh.cells, face + TWIN), at(mesh.cells, face + PARENT)
+            if parent != NONE and may_sink and not sinks(cavity, parent):
+                cavity.parents[cavity.state[PARENTS]] = parent
+                cavity.state[PARENTS] += 1
+            if twin != NONE and not holds(mesh, twin):
+                add(mesh, cavity, cell_of(twin))
+        i += 1
+    return True
+
+
+@lean
+def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> int:
+    """Gather the cells around an edge, and return the carrier of a point on it: FIXED if none may go there."""
+    if not gather(mesh, cavity, cell, a, b):
+        return FIXED
+    count, parent = cavity.state[PARENTS], cavity.parents[0]
+    if count == 0:
+        return FREE
+    if mesh.keep:
+        return FIXED
+    if count == 1:
+        return 4 * parent + INSIDE
+    other, shared, opposite = 6 * cavity.parents[1], 0, 0
+    for k in range(3):
+        corner = mesh.triangles[6 * parent + k]
+        if corner == mesh.triangles[other] or corner == mesh.triangles[other + 1] or corner == mesh.triangles[other + 2]:
+            shared += 1
+        else:
+            opposite = k
+    # Where bodies only touch along the edge, some of its cells are out of reach.
+    if shared != 2 or mesh.triangles[6 * parent + 3 + opposite] != count:
+        return FIXED
+    return 4 * parent + opposite
+
+
+@lean
+def list_rim(mesh: Mesh, cavity: Cavity) -> None:
+    """List the faces of the rim, and the walls that sink. An interface sinks once, not from both sides."""
+    rim = sunk = 0
+    for i in range(cavity.state[CELLS]):
+        for face in range(cavity.cells[i], cavity.cells[i] + 4):
+            twin, parent = at(mesh.cells, face + TWIN), at(mesh.cells, face + PARENT)
+            if parent != NONE and sinks(cavity, parent):
+                cavity.sunk[sunk] = face
+                sunk += twin < face or not holds(mesh, twin)
+            else:
+                cavity.rim[rim] = face
+                rim += parent != NONE or not holds(mesh, twin)
+    cavity.state[RIM], cavity.state[SUNK] = rim, sunk
+
+
+@lean
+def _is_border(mesh: Mesh, cavity: Cavity, wall: int, a: int, b: int) -> bool:
+    """Whether the edge ab of a sunk wall outlives the change."""
+    gone_a, gone_b = cavity.state[GONE_A], cavity.state[GONE_B]
+    if (gone_a == a or gone_a == b) and (gone_b == a or gone_b == b):
+        return False
+    for i in range(cavity.state[SUNK]):
+        other = cavity.sunk[i]
+        same_parent = mesh.cells[other + PARENT] == mesh.cells[wall + PARENT]
+        if other != wall and same_parent and face_has(mesh, other, a) and face_has(mesh, other, b):
+            return False
+    return True
+
+
+@lean
+def _add_wall(cavity: Cavity, a: int, b: int, c: int, parent: int) -> None:
+    row = 4 * cavity.state[WALLS]
+    cavity.walls[row], cavity.walls[row + 1], cavity.walls[row + 2], cavity.walls[row + 3] = a, b, c, parent
+    cavity.state[WALLS] += 1
+
+
+@lean
+def plan_walls(mesh: Mesh, cavity: Cavity, apex: int, point: Point) -> int:
+    """List the fan of walls that is to replace the sunk ones. Return NONE, or a cell that stands in the way.
+
+    No wall may turn over, an interface sinks on both sides, and no vertex of the surface is lost unawares.
+    """
+    cavity.state[WALLS] = 0
+    if cavity.state[SUNK] > _MOST_SUNK:
+        return cell_of(cavity.sunk[cavity.state[SUNK] - 1])
+    for i in range(cavity.state[SUNK]):
+        wall = cavity.sunk[i]
+        if mesh.cells[wall + TWIN] != NONE and not holds(mesh, at(mesh.cells, wall + TWIN)):
+            return cell_of(wall)
+        a, b, c = face_vertices(mesh, wall)
+        for _ in range(3):
+            a, b, c = b, c, a
+            if a == apex or b == apex or not _is_border(mesh, cavity, wall, a, b):
+                continue
+            p, q = position(mesh, a), position(mesh, b)
+            old, new = normal(p, q, position(mesh, c)), normal(p, q, point)
+            if dot(old, new) <= mesh.resolution * distance(p, q) * np.sqrt(dot(old, old)):
+                return cell_of(wall)
+            _add_wall(cavity, a, b, apex, at(mesh.cells, wall + PARENT))
+    for i in range(cavity.state[SUNK] - 1, -1, -1):
+        for k in range(1, 4):
+            vertex = mesh.cells[cavity.sunk[i] ^ k]
+            kept = vertex == apex or (vertex == cavity.state[GONE_A] and vertex == cavity.state[GONE_B])
+            for row in range(0, 4 * cavity.state[WALLS], 4):
+                kept |= (cavity.walls[row] == vertex) | (cavity.walls[row + 1] == vertex)
+            if not kept:
+                return cell_of(cavity.sunk[i])
+    return NONE
+
+
+@leaf
+def _look_up(cavity: Cavity, mask: int, a: int, b: int, c: int) -> int:
+    """Return the row of the hash table for a triangle. Its third entry is a face, its fourth a parent."""
+    low, high = min(min(a, b), c), max(max(a, b), c)
+    key, stamp = low << 31 | high, cavity.state[COMMITS]
+    tag = stamp << 31 | (a + b + c - low - high)
+    slot = (low * 73856093 + high * 19349663 + (a + b + c) * 83492791) >> 9
+    while True:
+        row = 4 * (slot & mask)
+        if cavity.table[row] >> 31 != stamp:
+            cavity.table[row], cavity.table[row + 1] = tag, key
+            cavity.table[row + 2] = cavity.table[row + 3] = NONE
+            return row
+        if cavity.table[row] == tag and cavity.table[row + 1] == key:
+            return row
+        slot += 1
+
+
+@lean
+def _empty(mesh: Mesh, cavity: Cavity, apex: int, mask: int) -> int:
+    """Note the rim in the table and the cone in its list, and free the cells. Return the size of the cone."""
+    count = 0
+    for i in range(cavity.state[RIM]):
+        face = cavity.rim[i]
+        a, b, c = face_vertices(mesh, face)
+        twin, parent = at(mesh.cells, face + TWIN), at(mesh.cells, face + PARENT)
+        if holds(mesh, twin):
+            _add_wall(cavity, a, b, c, parent)
+        else:
+            row = _look_up(cavity, mask, a, b, c)
+            cavity.table[row + 2], cavity.table[row + 3] = twin, parent
+            if twin != NONE:
+                mesh.cells[twin + TWIN] = NONE
+        if a != apex and b != apex and c != apex:
+            cavity.cone[4 * count], cavity.cone[4 * count + 1], cavity.cone[4 * count + 2] = a, b, c
+            cavity.cone[4 * count + 3] = mesh.cells[cell_of(face) + REGION]
+            count += 1
+    for i in range(cavity.state[CELLS]):
+        cell = cavity.cells[i]
+        for corner in range(cell, cell + 4):
+            mesh.homes[mesh.cells[corner]] = NONE
+        mesh.cells[cell], mesh.cells[cell + TWIN], mesh.cells[cell + MARK] = NONE, mesh.counts[FIRST_DEAD], 0
+        mesh.counts[FIRST_DEAD] = cell
+    mesh.counts[LIVE] += count - cavity.state[CELLS]
+    cavity.state[CELLS] = 0
+    return count
+
+
+@leaf
+def _new_cell(mesh: Mesh) -> int:
+    cell = mesh.counts[FIRST_DEAD]
+    if cell == NONE:
+        cell = mesh.counts[END]
+        mesh.counts[END] += ROW
+    else:
+        mesh.counts[FIRST_DEAD] = mesh.cells[cell + TWIN]
+    return cell
+
+
+@lean
+def commit(mesh: Mesh, cavity: Cavity, apex: int) -> None:
+    """Replace the cavity by its cone, after `list_rim` and `plan_walls`. Vertices inside it are removed."""
+    cavity.state[COMMITS] += 1
+    mask = 63
+    while mask < 7 * cavity.state[RIM]:
+        mask = 2 * mask + 1
+    cells, table = mesh.cells, cavity.table
+    for i in range(0, 4 * _empty(mesh, cavity, apex, mask), 4):
+        cell = _new_cell(mesh)
+        cells[cell], cells[cell + 1], cells[cell + 2] = cavity.cone[i], cavity.cone[i + 1], cavity.cone[i + 2]
+        cells[cell + 3], cells[cell + REGION] = apex, cavity.cone[i + 3]
+        cells[cell + MARK], cells[cell + TRIES], cells[cell + ROUND] = 0, 0, cavity.state[THIS_ROUND]
+        for face in range(cell, cell + 4):
+            mesh.homes[cells[face]] = cell
+            a, b, c = face_vertices(mesh, face)
+            row = _look_up(cavity, mask, a, b, c)
+            twin = table[row + 2]
+            cells[face + TWIN], cells[face + PARENT], table[row + 2] = twin, table[row + 3], face
+            if twin != NONE:
+                cells[twin + TWIN] = face
+    for i in range(0, 4 * cavity.state[WALLS], 4):
+        face = table[_look_up(cavity, mask, cavity.walls[i], cavity.walls[i + 1], cavity.walls[i + 2]) + 2]
+        if face != NONE:
+            cells[face + PARENT] = cavity.walls[i + 3]
+            if cells[face + TWIN] != NONE:
+                cells[cells[face + TWIN] + PARENT] = cavity.walls[i + 3]

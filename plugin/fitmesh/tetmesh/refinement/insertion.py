@@ -1,0 +1,339 @@
+"""Delaunay refinement: split the edges, walls and cells that are larger than the size at their corners.
+
+A new point takes the cells whose circumspheres hold it, as far as walls allow. That cavity is trimmed until
+the point sees all of its rim, as in Marot and Remacle's HXT. A point that can't be placed is dropped.
+"""
+
+import math
+
+from fitmesh.jit import kernel, leaf, lean
+from fitmesh.predicates.signs import Point, minus
+from fitmesh.predicates.spheres import circumcentre_offset
+from fitmesh.predicates.vectors import cross, dot, times
+from fitmesh.tetmesh.refinement.cavity import (
+    CELLS,
+    COMMITS,
+    MOST_CELLS,
+    RIM,
+    THIS_ROUND,
+    WALLS,
+    Cavity,
+    add,
+    begin,
+    commit,
+    gather_edge,
+    has_room,
+    holds,
+    list_rim,
+    plan_walls,
+    sinks,
+    truncate,
+)
+from fitmesh.tetmesh.refinement.geometry import between, distance, normal, step
+from fitmesh.tetmesh.refinement.storage import (
+    END,
+    FIXED,
+    FREE,
+    INSIDE,
+    MARK,
+    NONE,
+    PARENT,
+    POINTS,
+    REGION,
+    ROUND,
+    ROW,
+    TRIES,
+    TWIN,
+    Mesh,
+    add_vertex,
+    at,
+    borrowed,
+    cell_of,
+    cone_quality,
+    face_points,
+    face_vertices,
+    position,
+    size_at,
+    snap,
+)
+
+# Circumradii above these fractions of the size are split. They make the mean edge as long as the size.
+_CELL_RADIUS, _WALL_RADIUS = 0.75, 0.75
+_LONGEST_EDGE = 1.5
+_CORE = 2
+"""The MARK of a cell that trimming must leave in the cavity."""
+_MOST_SWALLOWED = 40
+SETTLED = 2
+"""The number of TRIES after which a cell is left alone."""
+
+
+@kernel
+def refine_cells(stored: Mesh, scratch: Cavity, start: int, effort: int) -> int:
+    """Try once to split each cell from `start` on that is older than this round. Return where it paused."""
+    mesh, cavity = borrowed(stored), borrowed(scratch)
+    cell = start
+    while cell < mesh.counts[END] and effort > 0 and has_room(mesh):
+        tries = at(mesh.cells, cell + TRIES)
+        if (
+            mesh.cells[cell] != NONE
+            and tries < SETTLED
+            and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]
+        ):
+            commits, too_large = cavity.state[COMMITS], False
+            for face in range(cell, cell + 4):
+                if cavity.state[COMMITS] == commits and mesh.cells[face + PARENT] != NONE and not mesh.keep:
+                    too_large |= _refine_wall(mesh, cavity, face, tries > 0)
+            if cavity.state[COMMITS] == commits:
+                too_large |= _refine_cell(mesh, cavity, cell, tries > 0)
+            if cavity.state[COMMITS] == commits:
+                mesh.cells[cell + TRIES] = tries + 1 if too_large else SETTLED
+            effort -= 1 + too_large * cavity.state[RIM]
+        cell += ROW
+    truncate(mesh, cavity, 0)
+    return cell
+
+
+@lean
+def _refine_cell(mesh: Mesh, cavity: Cavity, cell: int, insist: bool) -> bool:
+    """Split a cell if it is too large, and return whether it was.
+
+    The largest holes among the vertices are at circumcentres that lie in their own cells. So other cells
+    wait for a neighbour to replace them, and only then `insist` on the nearest thing to their centre.
+    """
+    u, v, w = face_vertices(mesh, cell)
+    x = at(mesh.cells, cell)
+    size = 0.25 * (size_at(mesh, u) + size_at(mesh, v) + size_at(mesh, w) + size_at(mesh, x))
+    a, b, c, d = position(mesh, u), position(mesh, v), position(mesh, w), position(mesh, x)
+    ab, ac, ad = minus(b, a), minus(c, a), minus(d, a)
+    nb, nc, nd = cross(ac, ad), cross(ad, ab), cross(ab, ac)
+    volume, spacing = dot(ab, nb), _CELL_RADIUS * size
+    # Cramer's rule is good enough to choose cells by, at a fraction of the cost of the true centre.
+    offset = times(step(step(times(nb, dot(ab, ab)), dot(ac, ac), nc), dot(ad, ad), nd), 0.5 / volume)
+    if dot(offset, offset) <= spacing * spacing:
+        return False
+    wb, wc, wd = dot(offset, nb), dot(offset, nc), dot(offset, nd)
+    least = min(min(wb, wc), min(wd, volume - wb - wc - wd)) / volume
+    if least > 0.0:
+        offset = circumcentre_offset(a, b, c, d)
+    elif insist:
+        middle = times(step(step(ab, 1.0, ac), 1.0, ad), 0.25)
+        offset = between(middle, offset, 0.2 / (0.25 - least)) if least > -1e9 else middle
+    else:
+        return True
+    point = step(a, 1.0, offset)
+    nearest = min(min(distance(point, a), distance(point, b)), min(distance(point, c), distance(point, d)))
+    if nearest > 0.99 * spacing:
+        begin(mesh, cavity, cell, NONE)
+        _insert(mesh, cavity, point, FREE, NONE, size, nearest)
+    return True
+
+
+@lean
+def _refine_wall(mesh: Mesh, cavity: Cavity, wall: int, insist: bool) -> bool:
+    """Split a wall if it is too large, and return whether it was. Input edges go first, into equal parts."""
+    u, v, w = face_vertices(mesh, wall)
+    commits, longest, too_large = cavity.state[COMMITS], 0.0, False
+    for _ in range(3):
+        u, v, w = v, w, u
+        longest = max(longest, distance(position(mesh, u), position(mesh, v)))
+    for _ in range(3):
+        u, v, w = v, w, u
+        length = distance(position(mesh, u), position(mesh, v))
+        if length > _LONGEST_EDGE * min(size_at(mesh, u), size_at(mesh, v)):
+            too_large |= _split_edge(mesh, cavity, wall, u, v, insist and length == longest)
+            if cavity.state[COMMITS] != commits:
+                return True
+    a = position(mesh, u)
+    ab, ac = minus(position(mesh, v), a), minus(position(mesh, w), a)
+    bb, bc, cc, up = dot(ab, ab), dot(ab, ac), dot(ac, ac), cross(ab, ac)
+    s, t = 0.5 * cc * (bb - bc) / dot(up, up), 0.5 * bb * (cc - bc) / dot(up, up)
+    if min(s, t) > 0.0 and s + t < 1.0:
+        size = (size_at(mesh, u) + size_at(mesh, v) + size_at(mesh, w)) / 3.0
+        point = step(step(a, s, ab), t, ac)
+        radius = distance(point, a)
+        if radius > _WALL_RADIUS * size:
+            parent = at(mesh.cells, wall + PARENT)
+            begin(mesh, cavity, cell_of(wall), parent)
+            if mesh.cells[wall + TWIN] != NONE:
+                add(mesh, cavity, cell_of(at(mesh.cells, wall + TWIN)))
+            _insert(mesh, cavity, point, 4 * parent + INSIDE, wall, size, radius)
+            return True
+    return too_large
+
+
+@lean
+def _split_edge(mesh: Mesh, cavity: Cavity, wall: int, u: int, v: int, anywhere: bool) -> bool:
+    """Split a wall's edge if it is too long and on an input edge, or `anywhere`. Return whether it was long."""
+    a, b = position(mesh, u), position(mesh, v)
+    first, ratio = size_at(mesh, u), size_at(mesh, v) / size_at(mesh, u) + 1e-9
+    size = first * (ratio - 1.0) / math.log(ratio) if abs(ratio - 1.0) > 1e-6 else first
+    if distance(a, b) <= _LONGEST_EDGE * size:
+        return False
+    carrier = gather_edge(mesh, cavity, cell_of(wall), u, v)
+    if carrier == FIXED or (carrier & 3 == INSIDE and not anywhere):
+        return True
+    parts = math.floor(min(distance(a, b) / size, 1e9) + 0.5)
+    fraction = (parts // 2) / parts
+    if abs(ratio - 1.0) > 1e-6:
+        fraction = max(min((ratio**fraction - 1.0) / (ratio - 1.0), 0.8), 0.2)
+    _insert(mesh, cavity, between(a, b, fraction), carrier, wall, size, fraction * distance(a, b))
+    return True
+
+
+@lean
+def _insert(
+    mesh: Mesh, cavity: Cavity, point: Point, carrier: int, wall: int, size: float, reach: float
+) -> None:
+    """Insert a point in the cavity begun. `reach` is its distance from the corners of what it splits."""
+    point = snap(mesh, carrier, point)
+    for i in range(cavity.state[CELLS]):
+        mesh.cells[cavity.cells[i] + MARK] = _CORE
+    if not _carve(mesh, cavity, point, size if carrier == FREE else 0.0):
+        return
+    if not _trim(mesh, cavity, point, wall):
+        return
+    if carrier == FREE:
+        if _crowds_wall(mesh, cavity, point, reach):
+            return
+    elif carrier & 3 == INSIDE and _crowds_edge(mesh, cavity, point, size, reach):
+        return
+    wanted = mesh.largest_size
+    for i in range(cavity.state[WALLS]):
+        wanted = min(wanted, mesh.wall_sizes[cavity.walls[4 * i + 3]])
+    commit(mesh, cavity, add_vertex(mesh, point, wanted, carrier))
+
+
+@leaf
+def _in_sphere(mesh: Mesh, face: int, point: Point) -> bool:
+    """Test a cell's circumsphere in floats. A wrong answer costs shape, never validity."""
+    a, b, c = face_points(mesh, face)
+    a, b, c = minus(a, point), minus(b, point), minus(c, point)
+    d = minus(position(mesh, at(mesh.cells, face)), point)
+    ab, cd = cross(a, b), cross(c, d)
+    return dot(a, a) * dot(b, cd) - dot(b, b) * dot(a, cd) + dot(c, c) * dot(d, ab) > dot(d, d) * dot(c, ab)
+
+
+@lean
+def _carve(mesh: Mesh, cavity: Cavity, point: Point, size: float) -> bool:
+    """Grow the Delaunay cavity. Return False on meeting a vertex that is too near for this size."""
+    i = 0
+    while i < cavity.state[CELLS] and cavity.state[CELLS] < MOST_CELLS // 4:
+        for face in range(cavity.cells[i], cavity.cells[i] + 4):
+            twin, parent = at(mesh.cells, face + TWIN), at(mesh.cells, face + PARENT)
+            if twin == NONE or holds(mesh, twin):
+                continue
+            if _in_sphere(mesh, twin, point) if parent == NONE else sinks(cavity, parent):
+                vertex = at(mesh.cells, twin)
+                gap = minus(position(mesh, vertex), point)
+                if dot(gap, gap) < (0.9 * _CELL_RADIUS * min(size, size_at(mesh, vertex))) ** 2:
+                    return False
+                add(mesh, cavity, cell_of(twin))
+        i += 1
+    return True
+
+
+@lean
+def _trim(mesh: Mesh, cavity: Cavity, point: Point, wall: int) -> bool:
+    """Make the cavity fit to commit, if possible. Flat cells in the way of its core are swallowed."""
+    swallowed = 0
+    while True:
+        list_rim(mesh, cavity)
+        changed = False
+        for i in range(cavity.state[RIM]):
+            face = cavity.rim[i]
+            cell, twin, is_wall = (
+                cell_of(face),
+                at(mesh.cells, face + TWIN),
+                mesh.cells[face + PARENT] != NONE,
+            )
+            if _sees(mesh, face, point):
+                if (
+                    is_wall
+                    and wall != NONE
+                    and mesh.cells[cell + MARK] == 1
+                    and _grazes(mesh, face, point, wall)
+                ):
+                    mesh.cells[cell + MARK], changed = 0, True
+                continue
+            changed = True
+            if mesh.cells[cell + MARK] != _CORE:
+                mesh.cells[cell + MARK] = 0
+            elif is_wall or swallowed == _MOST_SWALLOWED:
+                _drop_unmarked(mesh, cavity)
+                return False
+            else:
+                swallowed += 1
+                _drop_unmarked(mesh, cavity)
+                if cavity.state[CELLS] == MOST_CELLS:
+                    return False
+                if not holds(mesh, twin):
+                    add(mesh, cavity, cell_of(twin))
+                mesh.cells[cell_of(twin) + MARK] = _CORE
+        if not changed:
+            cell = plan_walls(mesh, cavity, at(mesh.counts, POINTS), point)
+            if cell == NONE or mesh.cells[cell + MARK] == _CORE:
+                return cell == NONE
+            mesh.cells[cell + MARK] = 0
+        _drop_unmarked(mesh, cavity)
+
+
+@lean
+def _drop_unmarked(mesh: Mesh, cavity: Cavity) -> None:
+    count = 0
+    for i in range(cavity.state[CELLS]):
+        cavity.cells[count] = cavity.cells[i]
+        count += mesh.cells[cavity.cells[i] + MARK] != 0
+    cavity.state[CELLS] = count
+
+
+@leaf
+def _sees(mesh: Mesh, face: int, point: Point) -> bool:
+    a, b, c = face_points(mesh, face)
+    a, b, c = minus(a, point), minus(b, point), minus(c, point)
+    if dot(a, cross(c, b)) > 8.0 * mesh.resolution * (dot(a, a) + dot(b, b) + dot(c, c)):
+        return True
+    return cone_quality(mesh, face, point) > 0.0
+
+
+@lean
+def _grazes(mesh: Mesh, face: int, point: Point, wall: int) -> bool:
+    """Whether the wall `face` nearly continues the `wall` with the point, so that their cell would be flat."""
+    a, b, c = face_points(mesh, wall)
+    own = normal(a, b, c)
+    a, b, c = face_points(mesh, face)
+    up = normal(a, b, c)
+    same_side = mesh.cells[cell_of(face) + REGION] == mesh.cells[cell_of(wall) + REGION]
+    if (dot(up, own) > 0.0) != same_side:
+        return False
+    nearest = min(min(distance(point, a), distance(point, b)), distance(point, c))
+    return dot(up, minus(point, a)) < 0.25 * nearest * math.sqrt(dot(up, up))
+
+
+@lean
+def _crowds_wall(mesh: Mesh, cavity: Cavity, point: Point, reach: float) -> bool:
+    """Whether a free point lies low over a wall of the rim."""
+    for i in range(cavity.state[RIM]):
+        if mesh.cells[cavity.rim[i] + PARENT] != NONE:
+            a, b, c = face_points(mesh, cavity.rim[i])
+            up = normal(a, b, c)
+            area, longest = math.sqrt(dot(up, up)), max(max(distance(a, b), distance(b, c)), distance(c, a))
+            if dot(up, minus(point, a)) < area * max(0.45 * reach, 0.3 * area / longest):
+                return True
+    return False
+
+
+@lean
+def _crowds_edge(mesh: Mesh, cavity: Cavity, point: Point, size: float, reach: float) -> bool:
+    """Whether a point inside an input triangle is too near an edge or a vertex that it would be joined to."""
+    for row in range(0, 4 * cavity.state[WALLS], 4):
+        u, v = cavity.walls[row], cavity.walls[row + 1]
+        a, b = position(mesh, u), position(mesh, v)
+        along = minus(b, a)
+        foot = step(a, max(min(dot(minus(point, a), along) / dot(along, along), 1.0), 0.0), along)
+        if distance(point, foot) < 0.35 * reach:
+            return True
+        if min(distance(point, a), distance(point, b)) < 0.6 * min(
+            size, min(size_at(mesh, u), size_at(mesh, v))
+        ):
+            return True
+    return False

@@ -1,0 +1,91 @@
+"""How long edges should be: what the user asks for, and what the surface itself suggests."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fitmesh.arrays import Floats
+from fitmesh.errors import InputError, place
+from fitmesh.tetmesh.types import Surface
+
+_NEEDLE_ASPECT = 3.0
+"""A needle is cut into pieces about this many times as long as it is wide, if the allowance permits."""
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """Wanted edge lengths. At each place the smallest of these and of the surface's own wins."""
+
+    size: float | Callable[[Floats], ArrayLike] | None = None
+    """A length, or a function from (n, 3) points to (n,) lengths."""
+    patch_sizes: Mapping[int, float] = field(default_factory=dict)
+    """Lengths by patch number."""
+    growth: float = 1.3
+    """The ratio by which lengths may grow from one cell to the next."""
+
+    def __post_init__(self) -> None:
+        if self.size is not None and not callable(self.size):
+            _require_above(0, "size", self.size)
+        for size in self.patch_sizes.values():
+            _require_above(0, "A patch's size", size)
+        _require_above(1, "growth", self.growth)
+
+    @property
+    def largest(self) -> float:
+        """The length that no place exceeds, so far as is known without calling a function."""
+        return math.inf if self.size is None or callable(self.size) else float(self.size)
+
+    def at(self, points: Floats) -> Floats:
+        """Return `size` at each point."""
+        if not callable(self.size) or not len(points):
+            return np.full(len(points), self.largest)
+        answer = self.size(points.copy())
+        try:
+            sizes = np.asarray(answer, np.float64)
+            sizes = np.broadcast_to(sizes[:, 0] if sizes.shape == (len(points), 1) else sizes, len(points))
+        except (TypeError, ValueError):
+            got = f"shape {answer.shape}" if isinstance(answer, np.ndarray) else type(answer).__name__
+            raise InputError(
+                f"The size function must take (n, 3) points and return n lengths. For {len(points)} points "
+                f"it returned {got}."
+            ) from None
+        if not (sizes > 0).all():
+            bad = np.argmin(sizes > 0)
+            raise InputError(
+                f"The size function returned {sizes[bad]} at {place(points[bad])}. Sizes must be positive: "
+                "add a smallest size to it."
+            )
+        return sizes
+
+    def on_triangles(self, surface: Surface) -> Floats:
+        """Return the length asked for on each triangle, by its patch and by a constant `size`."""
+        sizes = np.full(len(surface.triangles), self.largest)
+        for patch, size in self.patch_sizes.items():
+            sizes[surface.patches == patch] = min(size, self.largest)
+        return sizes
+
+
+def _require_above(bound: int, name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not bound < float(value) < math.inf:
+        raise InputError(f"{name} must be a finite number above {bound}, not {value!r}.")
+
+
+def own_sizes(corners: Floats, *, keep: bool) -> Floats:
+    """Return the length that each of (m, 3, 3) triangles suggests.
+
+    Well-shaped triangles stay whole. Needles are cut, but only into as many pieces as keep the number of
+    added points in proportion to the number of triangles.
+    """
+    edges = corners - np.roll(corners, 1, axis=1)
+    lengths = np.linalg.norm(edges, axis=2).max(axis=1)
+    widths = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / lengths
+    allowance = 0 if keep else 2 * len(corners) + 2000
+    for most_pieces in (64, 45, 32, 23, 16, 11, 8, 6, 4, 3, 2, 1):
+        sizes = np.clip(_NEEDLE_ASPECT * widths, lengths / most_pieces, lengths)
+        if (lengths / sizes - 1).sum() <= allowance:
+            break
+    return sizes

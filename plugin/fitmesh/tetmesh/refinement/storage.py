@@ -1,0 +1,174 @@
+"""The mesh as kernels see it: flat arrays, and names for the ways to index them.
+
+A cell is the offset of its row of 16 integers, one cache line. A face is the offset of the corner opposite,
+so `cell + i` is both corner i and face i. A wall is a face that lies on a triangle of the input surface,
+its parent. A vertex has a carrier, which says where it may move.
+"""
+
+from typing import Any, NamedTuple, TypeVar
+
+import numba
+import numpy as np
+from numba.extending import intrinsic, overload
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.jit import leaf, lean
+from fitmesh.predicates.signs import Point, minus
+from fitmesh.predicates.vectors import dot, times
+from fitmesh.tetmesh.refinement.geometry import between, quality, step
+
+NONE = -1
+
+# A row holds four corners, then four of each of the next two, then single values. A dead cell's first
+# corner is NONE, and its first TWIN is the next dead cell.
+ROW = 16
+TWIN, PARENT, REGION, MARK, TRIES, ROUND = 4, 8, 12, 13, 14, 15
+
+# Other carriers are 4 * triangle + k: the edge opposite its corner k, or its inside for k = INSIDE.
+FREE, FIXED, INSIDE = -1, -2, 3
+
+# The slots of `Mesh.counts`.
+POINTS, POINT_ROOM, END, CELL_ROOM, LIVE, FIRST_DEAD = range(6)
+
+
+class Mesh(NamedTuple):
+    """Arrays with room to grow."""
+
+    points: Floats
+    """x, y, z and the wanted edge length of each vertex."""
+    carriers: Ints
+    homes: Ints
+    """A cell at each vertex, or NONE if the vertex has been removed."""
+    cells: Ints
+    counts: Ints
+    triangles: Ints
+    """For each input triangle its three corners, then how many triangles share the edge opposite each."""
+    wall_sizes: Floats
+    """The wanted edge length on each input triangle."""
+    largest_size: float
+    slope: float
+    """How much the size may grow per unit of distance."""
+    resolution: float
+    """A distance that rounding a point cannot bridge."""
+    keep: bool
+    """Whether walls must stay as they are."""
+
+
+_Bundle = TypeVar("_Bundle")
+
+
+def borrowed(bundle: _Bundle) -> _Bundle:
+    """Replace the arrays of a kernel's argument by bare pointers, which are far cheaper to pass and compile.
+
+    Without compilation, or under NUMBA_BOUNDSCHECK, they stay arrays and so indices are checked.
+    """
+    return bundle
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _pointers(typing_context: Any, bundle: Any) -> Any:
+    is_array = [isinstance(member, numba.types.Array) for member in bundle]
+    members = [
+        numba.types.CPointer(m.dtype) if array else m for m, array in zip(bundle, is_array, strict=True)
+    ]
+    result = numba.types.NamedTuple(members, bundle.instance_class)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = [builder.extract_value(arguments[0], i) for i in range(len(bundle))]
+        for i in np.flatnonzero(is_array):
+            values[i] = context.make_array(bundle[int(i)])(context, builder, values[i]).data
+        return context.make_tuple(builder, result, values)
+
+    return result(bundle), generate
+
+
+@overload(borrowed)  # type: ignore[untyped-decorator]
+def _compile_borrowed(bundle):  # type: ignore[no-untyped-def]
+    if numba.config.BOUNDSCHECK:
+        return lambda bundle: bundle
+    return lambda bundle: _pointers(bundle)
+
+
+@leaf
+def at(values: Ints, index: int) -> int:
+    """Read a stored integer at full width, so that each routine is compiled for one type."""
+    return np.int64(values[index])  # type: ignore[return-value]
+
+
+@leaf
+def cell_of(face: int) -> int:
+    return face & -ROW
+
+
+@leaf
+def position(mesh: Mesh, vertex: int) -> Point:
+    return mesh.points[4 * vertex], mesh.points[4 * vertex + 1], mesh.points[4 * vertex + 2]
+
+
+@leaf
+def size_at(mesh: Mesh, vertex: int) -> float:
+    return mesh.points[4 * vertex + 3]
+
+
+@leaf
+def move(mesh: Mesh, vertex: int, point: Point) -> None:
+    mesh.points[4 * vertex], mesh.points[4 * vertex + 1], mesh.points[4 * vertex + 2] = point
+
+
+@leaf
+def face_vertices(mesh: Mesh, face: int) -> tuple[int, int, int]:
+    """Return the vertices of a face, ordered so that its normal points into its cell."""
+    return at(mesh.cells, face ^ 1), at(mesh.cells, face ^ 3), at(mesh.cells, face ^ 2)
+
+
+@leaf
+def face_points(mesh: Mesh, face: int) -> tuple[Point, Point, Point]:
+    a, b, c = face_vertices(mesh, face)
+    return position(mesh, a), position(mesh, b), position(mesh, c)
+
+
+@leaf
+def face_has(mesh: Mesh, face: int, vertex: int) -> bool:
+    a, b, c = face_vertices(mesh, face)
+    return (a == vertex) | (b == vertex) | (c == vertex)
+
+
+@lean
+def cone_quality(mesh: Mesh, face: int, apex: Point) -> float:
+    """Return the quality that the face's cell would have with its opposite corner at `apex`."""
+    a, b, c = face_points(mesh, face)
+    return quality(a, b, c, apex, mesh.resolution)
+
+
+@leaf
+def cell_quality(mesh: Mesh, cell: int) -> float:
+    return cone_quality(mesh, cell, position(mesh, at(mesh.cells, cell)))
+
+
+@lean
+def add_vertex(mesh: Mesh, point: Point, size: float, carrier: int) -> int:
+    vertex = at(mesh.counts, POINTS)
+    mesh.counts[POINTS] += 1
+    move(mesh, vertex, point)
+    mesh.points[4 * vertex + 3] = size
+    mesh.carriers[vertex] = carrier
+    return vertex
+
+
+@lean
+def snap(mesh: Mesh, carrier: int, point: Point) -> Point:
+    """Project a point on to its carrier. It is rebuilt from input vertices, so errors never accumulate."""
+    if carrier < 0:
+        return point
+    row, k = 6 * (carrier >> 2), carrier & 3
+    a = position(mesh, at(mesh.triangles, row + (k + 1) % 3))
+    b = position(mesh, at(mesh.triangles, row + (k + 2) % 3))
+    along, offset = minus(b, a), minus(point, a)
+    s = dot(offset, along) / dot(along, along)
+    if k != INSIDE:
+        return between(a, b, s)
+    # Gram-Schmidt, since the normal of a needle is too inaccurate to project along.
+    side = minus(position(mesh, at(mesh.triangles, row)), a)
+    across = step(side, -dot(side, along) / dot(along, along), along)
+    t = dot(step(offset, -s, along), across) / dot(across, across)
+    return step(a, 1.0, step(times(along, s), t, across))

@@ -1,0 +1,166 @@
+"""Turns a filling into the arrays that kernels work on, grows them, and turns them back."""
+
+import numpy as np
+
+from fitmesh.arrays import Array, Floats, Ints
+from fitmesh.errors import MeshingError
+from fitmesh.tetmesh.refinement.cavity import MOST_FACES, has_room, new_cavity
+from fitmesh.tetmesh.refinement.sizing import Sizing, own_sizes
+from fitmesh.tetmesh.refinement.storage import (
+    CELL_ROOM,
+    END,
+    FIRST_DEAD,
+    FIXED,
+    FREE,
+    INSIDE,
+    LIVE,
+    NONE,
+    PARENT,
+    POINT_ROOM,
+    POINTS,
+    REGION,
+    ROW,
+    TWIN,
+    Mesh,
+)
+from fitmesh.tetmesh.types import Filling, Surface
+
+_FACE_CORNERS = np.arange(4)[:, None] ^ np.array([1, 3, 2])
+
+
+class Workspace:
+    """A mesh under refinement. Lengths in it are multiplied by `scale`, a power of two, lest powers overflow."""
+
+    def __init__(self, surface: Surface, filling: Filling, sizing: Sizing, *, keep: bool) -> None:
+        self.surface = surface
+        self.cavity = new_cavity()
+        self.scale = float(np.ldexp(1.0, -np.frexp(np.ptp(surface.points, axis=0).max())[1]))
+        points = filling.points * self.scale
+        own = own_sizes(points[surface.triangles], keep=keep)
+        asked = sizing.on_triangles(surface) * self.scale
+        largest = min(sizing.largest * self.scale, 4.0)
+        sizes = np.full(len(points), largest)
+        uses = surface.triangles.ravel()
+        sizes[: len(surface.points)] = np.bincount(uses, own.repeat(3)) / np.bincount(uses)
+        on_walls = filling.faces.ravel()
+        added = on_walls >= len(surface.points)
+        np.minimum.at(sizes, on_walls[added], own[filling.parents].repeat(3)[added])
+        np.minimum.at(sizes, on_walls, asked[filling.parents].repeat(3))
+        cells = _rows(filling)
+        homes = np.full(len(points), NONE, np.int32)
+        homes[filling.tets] = ROW * np.arange(len(cells))[:, None]
+        counts = np.zeros(FIRST_DEAD + 1, np.int64)
+        counts[[POINTS, POINT_ROOM]], counts[[END, CELL_ROOM]] = len(points), cells.size
+        counts[LIVE], counts[FIRST_DEAD] = len(cells), NONE
+        self.mesh = Mesh(
+            points=np.column_stack([points, sizes]).ravel(),
+            carriers=_carriers(surface, filling, keep),
+            homes=homes,
+            cells=cells.ravel(),
+            counts=counts,
+            triangles=np.column_stack([surface.triangles, _valences(surface)]).astype(np.int32).ravel(),
+            wall_sizes=np.minimum(own, asked),
+            largest_size=largest,
+            slope=float(sizing.growth) - 1.0,
+            resolution=4.0 * float(np.spacing(np.abs(points).max())) + 2e-15,
+            keep=bool(keep),
+        )
+
+    @property
+    def points(self) -> Floats:
+        """A view of the vertices in use, with a row of x, y, z and size each."""
+        return self.mesh.points[: 4 * self.mesh.counts[POINTS]].reshape(-1, 4)
+
+    @property
+    def rows(self) -> Ints:
+        """A view of the cells, dead ones included."""
+        return self.mesh.cells[: self.mesh.counts[END]].reshape(-1, ROW)
+
+    @property
+    def cell_count(self) -> int:
+        return int(self.mesh.counts[LIVE])
+
+    def make_room(self, cells: int = 0) -> None:
+        """Make sure of room for the next change, and for `cells` in all. Pages cost nothing until used."""
+        mesh, counts = self.mesh, self.mesh.counts
+        if has_room(mesh) and ROW * cells <= counts[CELL_ROOM]:
+            return
+        rows = min(max(cells, int(1.5 * counts[END]) // ROW) + 2 * MOST_FACES, (2**31 - 1) // ROW)
+        vertices = max(rows // 3, 2 * counts[POINTS])
+        self.mesh = mesh._replace(
+            points=_grown(self.points.ravel(), 4 * vertices),
+            carriers=_grown(mesh.carriers[: counts[POINTS]], vertices),
+            homes=_grown(mesh.homes[: counts[POINTS]], vertices),
+            cells=_grown(self.rows.ravel(), ROW * rows),
+        )
+        counts[POINT_ROOM], counts[CELL_ROOM] = vertices, ROW * rows
+        if not has_room(self.mesh):
+            raise MeshingError(f"The mesh has outgrown its indices at {self.cell_count:,} cells.")
+
+    def to_filling(self) -> Filling:
+        """Return the live cells, on the vertices that they use."""
+        rows, surface = self.rows, self.surface
+        live = rows[:, 0] != NONE
+        tets = rows[:, :4][live]
+        used = np.zeros(len(self.points), bool)
+        used[: len(surface.points)] = used[tets] = True
+        numbers = np.cumsum(used, dtype=np.int32) - 1
+        points = self.points[used, :3] / self.scale
+        points[: len(surface.points)] = surface.points
+        cell, side = np.nonzero((rows[:, PARENT : PARENT + 4] != NONE) & live[:, None])
+        parents = rows[cell, PARENT + side]
+        faces = numbers[rows[cell[:, None], _FACE_CORNERS[side, ::-1]]]
+        # A face is taken from the cell behind its parent, where the outward normal is the parent's.
+        behind = rows[cell, REGION] == surface.sides[parents, 0]
+        return Filling(points, numbers[tets], rows[:, REGION][live], faces[behind], parents[behind])
+
+
+def _grown(values: Array, length: int) -> Array:
+    grown = np.empty(length, values.dtype)
+    grown[: len(values)] = values
+    return grown
+
+
+def _rows(filling: Filling) -> Ints:
+    """Find each face's twin and parent, by sorting the faces of cells together with the walls."""
+    count = 4 * len(filling.tets)
+    triples = np.sort(np.concatenate([filling.tets[:, _FACE_CORNERS].reshape(-1, 3), filling.faces]), axis=1)
+    order = np.lexsort((triples[:, 2], triples[:, 0].astype(np.int64) << 32 | triples[:, 1]))
+    same = (triples[order[1:]] == triples[order[:-1]]).all(axis=1)
+    first, second = order[:-1][same], order[1:][same]
+    twins, parents = np.full((2, count), NONE)
+    paired = second < count
+    twins[first[paired]], twins[second[paired]] = second[paired], first[paired]
+    walls = first[~paired]
+    parents[walls] = filling.parents[second[~paired] - count]
+    interfaces = walls[twins[walls] != NONE]
+    parents[twins[interfaces]] = parents[interfaces]
+    rows = np.zeros((len(filling.tets), ROW), np.int32)
+    rows[:, :4], rows[:, REGION] = filling.tets, filling.regions
+    rows[:, TWIN : TWIN + 4] = np.where(twins == NONE, NONE, ROW * (twins // 4) + twins % 4).reshape(-1, 4)
+    rows[:, PARENT : PARENT + 4] = parents.reshape(-1, 4)
+    return rows
+
+
+def _valences(surface: Surface) -> Ints:
+    """Count the triangles at the edge opposite each corner."""
+    ends = np.sort(surface.triangles[:, [[1, 2], [2, 0], [0, 1]]], axis=2).astype(np.int64)
+    _, edges, counts = np.unique(ends[..., 0] << 32 | ends[..., 1], return_inverse=True, return_counts=True)
+    return counts[edges].reshape(-1, 3)
+
+
+def _carriers(surface: Surface, filling: Filling, keep: bool) -> Ints:
+    """Tell from the parents of its walls whether an added vertex is inside a triangle or on an edge."""
+    carriers = np.full(len(filling.points), FREE, np.int32)
+    carriers[filling.faces] = FIXED
+    if not keep:
+        vertices, parents = filling.faces.ravel(), filling.parents.repeat(3)
+        pairs = np.unique(vertices.astype(np.int64) << 32 | parents)
+        vertices, first, counts = np.unique(pairs >> 32, return_index=True, return_counts=True)
+        one, other = pairs[first] & 0xFFFFFFFF, pairs[first + counts - 1] & 0xFFFFFFFF
+        shared = (surface.triangles[one, :, None] == surface.triangles[other, None, :]).any(axis=2)
+        on_edge = (counts == 2) & (shared.sum(axis=1) == 2)
+        carriers[vertices[counts == 1]] = 4 * one[counts == 1] + INSIDE
+        carriers[vertices[on_edge]] = 4 * one[on_edge] + shared[on_edge].argmin(axis=1)
+    carriers[: len(surface.points)] = FIXED
+    return carriers
