@@ -1,0 +1,277 @@
+"""C1 surfaces of cubics on triangles, through scattered data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fitmesh.arrays import Floats, Ints, as_floats
+from fitmesh.errors import GeometryError, InputError, LimitError, require_choice
+from fitmesh.progress import Progress, reporting
+from fitmesh.surfaces.bezier import DOMAIN_POINTS, evaluate
+from fitmesh.surfaces.clough_tocher import clough_tocher_nets
+from fitmesh.surfaces.derivatives import (
+    Bounds,
+    limit_slopes,
+    local_estimates,
+    quadratic_estimates,
+    value_bounds,
+    vertex_graph,
+)
+from fitmesh.surfaces.frozen import read_only
+from fitmesh.surfaces.search import Places, Tree, build_tree, locate
+from fitmesh.surfaces.sites import Mesh, as_complex, choose_scale, delaunay_sites, given_sites, resolution
+from fitmesh.triangulation.half_edges import ends_of
+
+Method = Literal["auto", "grandine", "clough-tocher"]
+Start = Literal["fit", "linear"]
+Solver = Literal["direct", "sor"]
+Duplicates = Literal["mean", "error"]
+Outside = Literal["nan", "nearest", "linear"]
+
+MAX_SITES = 10_000_000
+_LARGEST = 1e100
+_AFFORDABLE = 20_000  # The most sites for which "auto" tries Grandine's global solve.
+_POINTS_PER_CALL = 1 << 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CubicSurface:
+    """A height z(x, y) with a continuous gradient, made of cubics on triangles. `fit_cubic` makes one."""
+
+    _mesh: Mesh
+    _rows: Ints
+    _tree: Tree
+    _nets: Floats
+    _scale: Floats
+    _tolerance: float
+    outside: Outside
+    """What the surface gives beyond its edge."""
+
+    def __repr__(self) -> str:
+        return f"CubicSurface({self.method}, {len(self._rows)} points, {len(self._nets)} triangles)"
+
+    @property
+    def method(self) -> str:
+        """The scheme used: "grandine" (one cubic on each triangle) or "clough-tocher" (three)."""
+        return "grandine" if self._nets.shape[1] == 1 else "clough-tocher"
+
+    @property
+    def points(self) -> Floats:
+        """The (n, 3) vertices: the sites kept, in their order, and then those added on an outline."""
+        return read_only(np.column_stack([self._mesh.points / self._scale, self._mesh.values]))
+
+    @property
+    def rows(self) -> Ints:
+        """For each of `points`, the row of the input that it came from, or -1."""
+        return read_only(self._rows)
+
+    @property
+    def triangles(self) -> Ints:
+        """The (m, 3) anticlockwise triangles, as indices into `points`."""
+        return read_only(self._mesh.triangles)
+
+    def __call__(self, xy: ArrayLike) -> Floats:
+        """The heights at places of shape (..., 2). The surface's edge counts as inside."""
+        return self._sample(xy)[..., 0].copy()[()]
+
+    def gradient(self, xy: ArrayLike) -> Floats:
+        """The (..., 2) derivatives dz/dx and dz/dy at places of shape (..., 2)."""
+        return self._sample(xy)[..., 1:].copy()
+
+    def _sample(self, xy: ArrayLike) -> Floats:
+        places = as_floats(xy, "xy", finite=False)
+        if places.shape[-1:] != (2,):
+            raise InputError(f"xy must have the shape (..., 2), not {places.shape}.")
+        at, out = places.reshape(-1, 2), np.empty((places.size // 2, 3))
+        for start in range(0, len(at), _POINTS_PER_CALL):
+            part = at[start : start + _POINTS_PER_CALL]
+            found = self._locate(part)
+            out[start : start + len(part)] = self._extend(
+                self._sample_in(found.triangles, found.at), part, found
+            )
+        return out.reshape(*places.shape[:-1], 3)
+
+    def _locate(self, xy: Floats) -> Places:
+        return locate(
+            self._mesh, self._tree, xy * self._scale, self._tolerance if self.outside == "nan" else np.inf
+        )
+
+    def _sample_in(self, triangles: Ints, at: Floats) -> Floats:
+        """Rows of the value and the gradient, at barycentric coordinates in triangles."""
+        out = np.empty((len(at), 3))
+        evaluate(self._mesh, self._nets, triangles, at, out)
+        out[:, 1:] *= self._scale
+        return out
+
+    def _extend(self, samples: Floats, xy: Floats, found: Places) -> Floats:
+        """Continue the samples of the nearest places on the edge to the points `xy` beyond it."""
+        beyond = np.flatnonzero(found.edges >= 0)
+        if self.outside == "nan" or not len(beyond):
+            return samples
+        edges = found.edges[beyond]
+        a, b = as_complex(self._mesh.points)[ends_of(self._mesh.triangles, edges).T]
+        along = found.at[beyond, (edges + 1) % 3]
+        offsets = as_complex(xy[beyond] * self._scale) - a - along * (b - a)
+        gradients = as_complex(samples[beyond, 1:] / self._scale)
+        if self.outside == "linear":
+            samples[beyond, 0] += (gradients.conj() * offsets).real
+            return samples
+        # The nearest place slides along an edge, and rests at a corner.
+        sliding = (gradients / (b - a)).real * (b - a) * ((along > 0) & (along < 1))
+        gradients = np.where(np.abs(offsets) > self._tolerance, sliding, gradients)
+        samples[beyond, 1:] = np.column_stack([gradients.real, gradients.imag]) * self._scale
+        return samples
+
+    def bezier(self) -> Floats:
+        """The control points of every cubic piece, of shape (pieces, 10, 3).
+
+        On a piece ABC their order is A, B, C, AAB, ABB, BBC, BCC, CCA, CAA, ABC. Each triangle has one piece,
+        or three in a row that meet at its incentre.
+        """
+        corners = self.points[self.triangles][:, None]
+        if self.method == "clough-tocher":
+            corners, ahead = corners[:, 0], np.roll(corners[:, 0], -1, axis=1)
+            opposite = np.roll(np.linalg.norm((ahead - corners)[..., :2] * self._scale, axis=2), -1, axis=1)
+            centres = (opposite[:, None] @ corners) / opposite.sum(axis=1)[:, None, None]
+            corners = np.stack([corners, ahead, np.broadcast_to(centres, corners.shape)], axis=2)
+        control = DOMAIN_POINTS @ corners
+        control[..., 2] += self._nets
+        return control.reshape(-1, 10, 3)
+
+
+def fit_cubic(
+    xy: ArrayLike,
+    z: ArrayLike,
+    triangles: ArrayLike | None = None,
+    *,
+    method: Method = "auto",
+    outline: ArrayLike | None = None,
+    holes: Sequence[ArrayLike] = (),
+    outside: Outside = "nan",
+    duplicates: Duplicates = "mean",
+    rescale: bool | None = None,
+    start: Start = "fit",
+    solver: Solver = "direct",
+    progress_bar: bool = False,
+) -> CubicSurface:
+    """Fit a surface with a continuous gradient through the values `z` at the sites `xy`.
+
+    With "auto" or "clough-tocher" it leaves the range of the data by less than a quarter of that range.
+    The exception is data that lie on a quadratic, which is reproduced.
+
+    Parameters
+    ----------
+    xy, z
+        The sites, (n, 2), and their values, (n,).
+    triangles
+        (m, 3) indices of triangles that don't overlap. The default is the Delaunay triangulation.
+    method
+        "grandine" puts one cubic on each triangle, by a global solve. "clough-tocher" splits each triangle
+        in three, always exists and takes linear time. "auto" takes the first where it is affordable, solvable
+        and well-behaved, and the second otherwise. The result's `method` says which.
+    outline, holes
+        Polygons, each (k, 2) and in either direction, that limit the surface. The outline may reach beyond
+        the sites; without one, the convex hull is used. Sites that they exclude are left out with a warning.
+    outside
+        Beyond its edge the surface gives "nan", the value at the "nearest" place on the edge, or the "linear"
+        extension of the tangent plane there.
+    duplicates
+        Repeated sites are merged with a warning. If their values conflict, take the "mean" or raise an "error".
+    rescale
+        Whether to measure distance as if both axes had the same extent, for axes in different units. By
+        default that is done if the extents differ about eightfold and it brings like values together.
+    start, solver
+        For Grandine's method. It corrects a start from a local "fit" or the paper's "linear" one, with a
+        "direct" sparse solver or the paper's "sor". Either of the paper's choices selects the method.
+
+    Raises
+    ------
+    FitmeshError
+        If the sites span no area, the triangles or polygons are faulty, or Grandine's method was asked for
+        and does not reach C1.
+
+    Examples
+    --------
+    >>> import numpy as np, fitmesh
+    >>> xy = np.random.default_rng(0).random((50, 2))
+    >>> surface = fitmesh.fit_cubic(xy, xy[:, 0] * xy[:, 1])
+    >>> surface.gradient([0.5, 0.25]).round(9).tolist()
+    [0.25, 0.5]
+    """
+    method = _settle_method(method, start, solver)
+    require_choice("outside", outside, ["nan", "nearest", "linear"])
+    require_choice("duplicates", duplicates, ["mean", "error"])
+    require_choice("rescale", rescale, [None, True, False])
+    xy, z = _checked_data(xy, z)
+    limited = outline is not None or len(holes) > 0
+    if limited and triangles is not None:
+        raise InputError("Give triangles, or an outline and holes, but not both.")
+    scale = choose_scale(xy, z, rescale)
+    with reporting(progress_bar) as progress:
+        if triangles is None:
+            sites = delaunay_sites(xy, z, scale, duplicates == "mean", progress)
+        else:
+            sites = given_sites(xy, z, scale, triangles)
+        if limited:
+            from fitmesh.surfaces.outline import limit_sites
+
+            sites = limit_sites(sites, outline, holes, scale)
+        mesh, tree = sites.mesh, build_tree(sites.mesh)
+        estimates, bounds = _estimate(mesh, tree, progress)
+        nets = None
+        if method == "grandine" or (method == "auto" and len(mesh.points) <= _AFFORDABLE):
+            from fitmesh.surfaces.grandine import grandine_nets, well_behaved_nets
+
+            if method == "auto":
+                nets = well_behaved_nets(mesh, estimates, bounds, progress)
+            else:
+                nets = grandine_nets(mesh, estimates if start == "fit" else None, solver, scale, progress)[0]
+        if nets is None:
+            nets = clough_tocher_nets(mesh, estimates, bounds, progress)
+    return CubicSurface(mesh, sites.rows, tree, nets, scale, resolution(mesh.points), outside)
+
+
+def _settle_method(method: Method, start: Start, solver: Solver) -> Method:
+    require_choice("method", method, ["auto", "grandine", "clough-tocher"])
+    require_choice("start", start, ["fit", "linear"])
+    require_choice("solver", solver, ["direct", "sor"])
+    if (start, solver) == ("fit", "direct"):
+        return method
+    if method == "clough-tocher":
+        raise InputError("start and solver belong to method='grandine', not to 'clough-tocher'.")
+    return "grandine"
+
+
+def _checked_data(sites: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
+    if np.ma.is_masked(sites) or np.ma.is_masked(values):
+        raise InputError("Some of the data are masked. Remove those rows.")
+    xy, z = as_floats(sites, "xy"), as_floats(values, "z")
+    if xy.ndim != 2 or xy.shape[1] != 2 or z.shape != xy.shape[:1]:
+        raise InputError(f"xy and z must have the shapes (n, 2) and (n,), not {xy.shape} and {z.shape}.")
+    if len(z) < 3:
+        raise GeometryError(f"A surface needs three or more sites, not {len(z)}.")
+    if len(z) > MAX_SITES:
+        raise LimitError(f"{len(z):,} sites are more than the limit of {MAX_SITES:,}. Thin or split them.")
+    if max(np.abs(z).max(), np.abs(xy).max() / _LARGEST) > _LARGEST:
+        raise LimitError("Values beyond 1e100 and coordinates beyond 1e200 would overflow. Scale the data.")
+    return xy, z
+
+
+def _estimate(mesh: Mesh, tree: Tree, progress: Progress) -> tuple[Floats, Bounds]:
+    """The derivatives at every vertex, and bounds for the surface. This gives an outline its values too."""
+    graph, bounds = vertex_graph(mesh), (-np.inf, np.inf)
+    estimates = quadratic_estimates(mesh)
+    if guarded := estimates is None:
+        bounds = value_bounds(mesh.values)
+        estimates = local_estimates(mesh, graph, np.arange(len(mesh.points)), progress)
+        limit_slopes(mesh, graph, bounds, estimates)
+    if np.isnan(mesh.values).any():
+        from fitmesh.surfaces.outline import extend_to_outline
+
+        extend_to_outline(mesh, graph, bounds, estimates)
+        if guarded:
+            limit_slopes(mesh, graph, bounds, estimates)
+    return estimates, bounds

@@ -1,0 +1,220 @@
+"""From a user's points to the triangles that a surface is built on.
+
+The work is done on coordinates that are scaled by powers of two to about unit extent. That is exact, so no
+triangle changes its orientation. Nothing is shifted: formulas use differences of coordinates only.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fitmesh.arrays import Array, Bools, Floats, Ints
+from fitmesh.errors import GeometryError, InputError, place, warn
+from fitmesh.jit import kernel
+from fitmesh.predicates.cells import orientations
+from fitmesh.progress import Progress
+from fitmesh.triangulation.delaunay import Delaunay, triangulate
+from fitmesh.triangulation.half_edges import ends_of, find_twins, following, keep_triangles, preceding
+
+_ELONGATED = 8  # From this ratio of extents on, the axes may be in different units.
+
+
+class Mesh(NamedTuple):
+    """Anticlockwise triangles on scaled points, the twins of their half-edges, and the values."""
+
+    points: Floats
+    values: Floats
+    triangles: Ints
+    twins: Ints
+
+
+class Sites(NamedTuple):
+    """A mesh, and for each of its vertices the row of the input that it came from, or -1."""
+
+    mesh: Mesh
+    rows: Ints
+
+
+def extent_of(points: Floats) -> Floats:
+    return np.array([np.ptp(column) for column in points.T])
+
+
+def resolution(points: Floats) -> float:
+    """The distance within which two places count as one."""
+    return max(1e-10 * extent_of(points).max(), 32 * np.spacing(np.abs(points).max()))
+
+
+def choose_scale(xy: Floats, z: Floats, rescale: bool | None) -> Floats:
+    """A power of two for each axis: the same for both, unless they are to be given a like extent."""
+    extent = extent_of(xy)
+    if not extent.all():
+        raise _on_a_line()
+    each = np.ldexp(1.0, -np.rint(np.log2(extent)).astype(int))
+    both = np.full(2, each.min())
+    if rescale is None:
+        rescale = each.max() >= _ELONGATED * each.min() and _roughness(xy * each, z) <= _roughness(
+            xy * both, z
+        )
+    return each if rescale else both
+
+
+def _roughness(points: Floats, z: Floats) -> float:
+    """How much values differ from their nearest neighbours', which is least in the right metric."""
+    from scipy.spatial import KDTree
+
+    sample = np.random.default_rng(0).permutation(len(z))[:2000]
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    nearest = tree.query(points[sample], min(7, len(z)))[1]
+    return np.abs(z[nearest] - z[sample, None]).mean()
+
+
+def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress: Progress) -> Sites:
+    """Merge repeated sites and triangulate the others."""
+    points, rows = xy * scale, np.arange(len(xy))
+    tolerance = resolution(points)
+    triangles, repeats, _ = _triangulate(points, progress)
+    if len(repeats) or _short_edges(points, triangles, tolerance).any():
+        firsts = _first_of_each_cluster(points, triangles, tolerance)
+        rows, z = _merge(xy, z, firsts, average)
+        points = points[rows]
+        triangles = _triangulate(points, progress).cells
+    mesh = Mesh(points, z.copy(), triangles, find_twins(triangles, len(points)))
+    # Points rounded from a straight side of the hull leave triangles with no real width.
+    triangles, twins = keep_triangles(triangles, mesh.twins, ~rim_slivers(mesh, tolerance / 4))
+    a, b = (as_complex(points)[ends_of(triangles, np.flatnonzero(twins < 0))] - complex(*points[0])).T
+    if (a.conj() * b).imag.sum() <= tolerance * np.abs(b - a).sum():
+        raise _on_a_line()
+    return Sites(mesh._replace(triangles=triangles, twins=twins), rows)
+
+
+def _triangulate(points: Floats, progress: Progress) -> Delaunay:
+    try:
+        return triangulate(points, progress)
+    except GeometryError:
+        raise _on_a_line() from None
+
+
+def _on_a_line() -> GeometryError:
+    return GeometryError("The sites lie on one line in x and y. A surface needs three that span an area.")
+
+
+def doubled_areas(points: Floats, triangles: Ints) -> Floats:
+    a, b, c = (as_complex(points)[corner] for corner in triangles.T)
+    return ((b - a).conj() * (c - a)).imag
+
+
+def as_complex(points: Floats) -> Array:
+    """Points of the plane as complex numbers."""
+    return np.ascontiguousarray(points).view(np.complex128)[:, 0]
+
+
+def _short_edges(points: Floats, triangles: Ints, tolerance: float) -> Bools:
+    short = np.empty(triangles.size, bool)
+    _mark_short(points, triangles.ravel(), tolerance, short)
+    return short
+
+
+@kernel
+def _mark_short(points: Floats, corners: Ints, tolerance: float, short: Bools) -> None:
+    for edge in range(len(corners)):
+        a, b = corners[edge], corners[following(edge)]
+        short[edge] = (points[a, 0] - points[b, 0]) ** 2 + (points[a, 1] - points[b, 1]) ** 2 < tolerance**2
+
+
+def _first_of_each_cluster(points: Floats, triangles: Ints, tolerance: float) -> Ints:
+    """For each point, the first that it equals or is joined to by short edges."""
+    _, first, inverse = np.unique(as_complex(points), return_index=True, return_inverse=True)
+    firsts = first[inverse]
+    a, b = firsts[ends_of(triangles, np.flatnonzero(_short_edges(points, triangles, tolerance)))].T
+    while (firsts[a] != firsts[b]).any():
+        np.minimum.at(firsts, np.maximum(firsts[a], firsts[b]), np.minimum(firsts[a], firsts[b]))
+        while (firsts != firsts[firsts]).any():
+            firsts = firsts[firsts]
+    return firsts
+
+
+def _merge(xy: Floats, z: Floats, firsts: Ints, average: bool) -> tuple[Ints, Floats]:
+    """The rows that stay, and their values."""
+    rows = np.flatnonzero(firsts == np.arange(len(z)))
+    differences = z - z[firsts]
+    conflicts = np.flatnonzero(np.abs(differences) > 1e-9 * np.ptp(z))
+    message = f"{len(z) - len(rows)} point(s) repeat an earlier site and were merged with it."
+    if len(conflicts):
+        worst = np.abs(differences).argmax()
+        report = (
+            f"Values conflict at {len(np.unique(firsts[conflicts]))} site(s), most at {place(xy[worst])}: "
+            f"{z[firsts[worst]]:.9g} in row {firsts[worst]} and {z[worst]:.9g} in row {worst}."
+        )
+        if not average:
+            raise InputError(f"{report} Mend them, or let them be averaged with duplicates='mean'.")
+        message += f" {report} They were averaged."
+    warn(message)
+    return rows, z[rows] + np.bincount(firsts, differences)[rows] / np.bincount(firsts)[rows]
+
+
+def rim_slivers(mesh: Mesh, height: float, flatness: float = 1.0) -> Bools:
+    """Mark the triangles to peel from the boundary, without losing a vertex or pinching the mesh.
+
+    They rise above their boundary edge by less than `height`, and than `flatness` times its length.
+    """
+    points, corners = as_complex(mesh.points), mesh.triangles.ravel()
+    pending = np.flatnonzero(mesh.twins < 0).tolist()
+    on_rim, peeled = set(corners[pending].tolist()), np.zeros(len(mesh.triangles), bool)
+    while pending:
+        edge = pending.pop()
+        start, apex = points[corners[edge]], corners[preceding(edge)]
+        base = points[corners[following(edge)]] - start
+        at = (points[apex] - start) / base
+        if apex not in on_rim and 0 < at.real < 1 and at.imag < min(flatness, height / abs(base)):
+            on_rim.add(apex)
+            peeled[edge // 3] = True
+            pending += [mesh.twins[following(edge)], mesh.twins[preceding(edge)]]
+    return peeled
+
+
+def given_sites(xy: Floats, z: Floats, scale: Floats, given: ArrayLike) -> Sites:
+    """Check a user's triangles, turn them anticlockwise, and drop the points that none uses."""
+    triangles = _index_table(given, len(xy))
+    points = xy * scale
+    signs = orientations(points, triangles)
+    if len(flat := np.flatnonzero(signs == 0)):
+        raise GeometryError(
+            f"{len(flat)} triangle(s) have no area in x and y, first number {flat[0]} at "
+            f"{place(xy[triangles[flat[0]]].mean(axis=0))}. Remove them, or pass the points alone."
+        )
+    triangles[signs < 0] = triangles[signs < 0, ::-1]
+    keys = np.sort(ends_of(triangles, np.arange(triangles.size)) @ [len(xy), 1])
+    if len(twice := keys[1:][keys[1:] == keys[:-1]]):
+        raise GeometryError(
+            f"Triangles overlap in x and y at {place(xy[list(divmod(twice[0], len(xy)))].mean(axis=0))}, so "
+            "they don't describe one height at each place. Mend them, or pass the points alone."
+        )
+    sites = compact(points, z, triangles, np.arange(len(xy)))
+    if len(sites.rows) < len(xy):
+        warn(f"{len(xy) - len(sites.rows)} point(s) belong to no triangle and were left out.")
+    return sites
+
+
+def _index_table(given: ArrayLike, count: int) -> Ints:
+    try:
+        table = np.asarray(given)
+    except ValueError:
+        raise InputError("triangles must have three indices in every row.") from None
+    if table.ndim != 2 or table.shape[1] != 3 or not len(table) or table.dtype.kind not in "iu":
+        raise InputError(
+            f"triangles must be integers of shape (m, 3), not {table.dtype} of shape {table.shape}."
+        )
+    if table.min() < 0 or table.max() >= count:
+        raise InputError(
+            f"triangles must index the points from 0 to {count - 1}, not {table.min()} to {table.max()}."
+        )
+    return np.array(table, np.int64, order="C")
+
+
+def compact(points: Floats, values: Floats, triangles: Ints, rows: Ints) -> Sites:
+    """Keep only the points that the triangles use."""
+    used = np.zeros(len(points), bool)
+    used[triangles] = True
+    triangles = (np.cumsum(used) - 1)[triangles]
+    return Sites(Mesh(points[used], values[used], triangles, find_twins(triangles, used.sum())), rows[used])
