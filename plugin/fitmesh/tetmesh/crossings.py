@@ -93,7 +93,9 @@ def meet(points: Floats, s: Corners, t: Corners) -> bool:
     """Whether two triangles have a common point besides the vertex or edge that they share."""
     shared = _has(t, s[0]) + _has(t, s[1]) + _has(t, s[2])
     s, t = _shared_first(s, t), _shared_first(t, s)
-    if shared >= 2:
+    if shared == 3:
+        return True
+    if shared == 2:
         axis, sign = view_axis(points, s)
         return turn(points, s[0], s[1], t[2], axis) == sign and side(points, s[0], s[1], s[2], t[2]) == 0
     # The overlap is convex, so its farthest point from a shared vertex is on a side opposite that vertex.

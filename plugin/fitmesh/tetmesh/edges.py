@@ -81,3 +81,15 @@ def enclosed_volumes(corners: Floats, sides: Ints) -> Floats:
         np.einsum("ij,ij->i", corners[triangles, 0] - origins[cells], area_vectors(corners)[triangles]) / 3
     )
     return np.bincount(cells, np.where(in_front, -cones, cones))
+
+
+def unit_vectors(vectors: Floats) -> Floats:
+    """Return the vectors scaled to length 1, but for those of length 0."""
+    sizes = lengths(vectors)[..., None]
+    return vectors / np.where(sizes > 0, sizes, 1)
+
+
+def spread(counts: Ints) -> tuple[Ints, Ints]:
+    """Return each index as often as its count says, and beside it the numbers from 0 up to that count."""
+    owners = np.repeat(np.arange(len(counts)), counts)
+    return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
