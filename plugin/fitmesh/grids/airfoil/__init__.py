@@ -1,0 +1,1 @@
+"""C- and O-grids around one body: its section, the control net marched from it, and the nodes."""

@@ -1,0 +1,87 @@
+"""Marching a closed clockwise polygon outward, front after front.
+
+Every vertex moves along its normal, so rays and fronts meet at right angles. A front moves faster where it
+is hollow, which fills the hollow before its rays can cross and costs no skew. Only a slight slide along the
+front, which evens out the spacing, does. Both act over a length proportional to the distance from the wall.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from fitmesh.arrays import Floats
+from fitmesh.grids.airfoil.polygon import Points, edges_of, turns_of
+
+_Values = TypeVar("_Values", Floats, Points)
+
+_GROWTH = 0.12
+_MOST_FRONTS = 500
+_SHARPEST_HOLLOW = np.radians(170)
+
+
+class FoldedError(Exception):
+    """An attempt at a grid folds near `point`."""
+
+    def __init__(self, point: complex) -> None:
+        self.point = point
+
+
+class Smoothing(NamedTuple):
+    """How much a front hurries where it is hollow, lags where it bulges, and evens out its spacing."""
+
+    hurry: float
+    lag: float
+    slide: float
+
+
+def march(
+    wall: Points, spans: Floats, smoothing: Smoothing, calm: float, arrived: Callable[[Points], bool]
+) -> tuple[Floats, Points]:
+    """Return the nominal distances and the (fronts, vertices) positions, up to the first that has `arrived`.
+
+    `spans` is each edge's length in the parameter whose spacing is evened out. Smoothing sets in at about
+    the distance `calm`, so that the rays leave the wall straight.
+    """
+    distances, fronts = [0.0], [wall]
+    step = least_step = 0.05 * np.abs(edges_of(wall)).min()
+    while not arrived(fronts[-1]):
+        distance = distances[-1] + step
+        with np.errstate(all="ignore"):  # A front that collapses is caught just below.
+            fronts.append(_advance(fronts[-1], spans, step, distance**2 / (distance + calm), smoothing))
+            turns = turns_of(fronts[-1])
+        if not turns.min() > -_SHARPEST_HOLLOW or len(fronts) > _MOST_FRONTS:
+            raise FoldedError(wall[turns_of(fronts[-2]).argmin()])
+        distances.append(distance)
+        step = max(least_step, _GROWTH * distance)
+    return np.array(distances), np.array(fronts)
+
+
+def _advance(front: Points, spans: Floats, step: float, reach: float, smoothing: Smoothing) -> Points:
+    edges, turns = edges_of(front), turns_of(front)
+    lengths = np.abs(edges)
+    widths = (lengths + np.roll(lengths, 1)) / 2
+    normals = 1j * edges / lengths * np.exp(0.5j * turns)
+    haste = -reach * np.where(turns < 0, smoothing.hurry, smoothing.lag) * turns / widths
+    speeds = 1 + _diffused(haste, smoothing.hurry * reach * step / widths, lengths)
+    mitres = 1 / np.cos(np.clip(turns, -2, 0) / 2)
+    moved = front + step * np.maximum(speeds, 0.3) * mitres * normals
+    # Where the front has to hurry much, its rays converge fast, and must slide more to keep apart.
+    slides = smoothing.slide + np.clip(speeds - 1.2, 0, 0.7) ** 2
+    mean_spans = (spans + np.roll(spans, 1)) / 2
+    return _diffused(moved, slides * reach * step * mean_spans / widths**2, spans)
+
+
+def _diffused(values: _Values, rates: Floats, gaps: Floats) -> _Values:
+    """Take one implicit step of diffusion round a ring, on which `gaps[i]` parts value i from the next."""
+    ahead, behind = rates / gaps, rates / np.roll(gaps, 1)
+    band = np.array([-np.roll(ahead, 1), 1 + ahead + behind, -np.roll(behind, -1)])
+    # Solving for the change keeps the digits of close neighbours.
+    pull = ahead * (np.roll(values, -1) - values) + behind * (np.roll(values, 1) - values)
+    # The two entries that close the ring are a correction of rank one (Sherman and Morrison).
+    closing = np.zeros_like(rates)
+    closing[[0, -1]] = behind[0], -ahead[-1]
+    band[1, [0, -1]] -= behind[0], ahead[-1]
+    change, response = solve_banded((1, 1), band, np.c_[pull, closing], check_finite=False).T
+    return values + change - response * (change[0] - change[-1]) / (1 + response[0] - response[-1])
