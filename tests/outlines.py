@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+
 from outside import data_file
 
 NAMES = "bottom", "right", "top", "left"
@@ -48,7 +49,11 @@ AWKWARD = {
     "fin": between([(0, 0), (1.9, 0), (2, 1.2), (2.1, 0), (4, 0)], [(0, 2), (4, 2)]),
     "bump": between([(-3, 0), *polar(1, 180, 0), (3, 0)], [(-3, 2), (3, 2)]),
     "ribs": between(
-        [(0, 0), *[(k + x, y) for k in range(1, 6) for x, y in [(0, 0), (0, 0.3), (0.3, 0.3), (0.3, 0)]], (7, 0)],
+        [
+            (0, 0),
+            *[(k + x, y) for k in range(1, 6) for x, y in [(0, 0), (0, 0.3), (0.3, 0.3), (0.3, 0)]],
+            (7, 0),
+        ],
         [(0, 1), (3, 1.4), (7, 1)],
     ),
     "sector": between(polar(1, 300, 0), polar(10, 300, 0)),
@@ -57,7 +62,10 @@ AWKWARD = {
     "long": between(graph(_wave, 200, 5000), graph(lambda x: _wave(x) + 0.3, 200, 3000)),
     "thin": between([(0, 0), (1e4, 0), (1e4, 1e4)], [(0, 1), (1e4 - 1, 1), (1e4 - 1, 1e4)]),
     "dogleg": between([(0, 0), (4, 0), (4, 3), (8, 3)], [(0, 1), (3, 1), (3, 4), (8, 4)]),
-    "triangle": [np.array(side, float) for side in ([(0, 0), (1, 0)], [(1, 0), (2, 0)], [(1, 2), (2, 0)], [(0, 0), (1, 2)])],
+    "triangle": [
+        np.array(side, float)
+        for side in ([(0, 0), (1, 0)], [(1, 0), (2, 0)], [(1, 2), (2, 0)], [(0, 0), (1, 2)])
+    ],
     "polygon": [polar(1, a, b, 11) for a, b in [(225, 315), (-45, 45), (135, 45), (225, 135)]],
     "flower": [
         polar(1 + 0.3 * np.cos(np.radians(np.linspace(a, b, 200) - 45) * 8), a, b)

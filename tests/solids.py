@@ -12,8 +12,8 @@ def duct(u, v, w):
 
 def bump(u, v, w):
     """A block whose floor has a bump that leans over."""
-    height = np.exp(-((u - 0.45) ** 2 + (w - 0.5) ** 2) / 0.025) * (1 - v)
-    return np.stack([2 * u + 0.7 * height**2, 1.5 * v + 0.7 * height, 2 * w + 0 * height], -1)
+    height = np.exp(-((u - 0.45) ** 2 + (w - 0.5) ** 2) / 0.03) * (1 - v)
+    return np.stack([2 * u + 0.7 * height, 1.5 * v + 0.7 * height, 2 * w + 0 * height], -1)
 
 
 def nodes_of(solid, counts):

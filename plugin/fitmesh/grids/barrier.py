@@ -4,8 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fitmesh.errors import LimitError, MeshingError, warn
+from fitmesh.errors import LimitError, MeshingError
 from fitmesh.grids import pairing
+from fitmesh.grids.basis import kinks_of
 from fitmesh.grids.boundary import MAX_SPANS, fit_boundary
 from fitmesh.grids.cells import scaled_jacobians
 from fitmesh.grids.conformal import conformal_coordinates
@@ -14,9 +15,8 @@ from fitmesh.grids.energy import Energy, boundary_lengths
 from fitmesh.grids.optimise import FoldError, minimise_and_prove
 from fitmesh.grids.quadrature import Quadrature
 from fitmesh.grids.sampling import SIDES
-from fitmesh.grids.spline_map import SplineMap, on_grid, refined
 from fitmesh.grids.spacing import through_kinks
-from fitmesh.grids.basis import kinks_of
+from fitmesh.grids.spline_map import SplineMap, on_grid, refined
 from fitmesh.progress import Progress
 
 _GOOD_ENOUGH = 0.9
@@ -89,5 +89,9 @@ def _pairings(domain: Domain) -> Iterator[list[pairing.Pairing]]:
 
 def _score(spline: SplineMap) -> float:
     """Rate a map by its worst and its mean cell."""
-    sines = scaled_jacobians(on_grid(spline, [through_kinks(np.linspace(0, 1, 129 + len(k)), kinks_of(k))[0] for k in spline.knots]))
+    sines = scaled_jacobians(
+        on_grid(
+            spline, [through_kinks(np.linspace(0, 1, 129 + len(k)), kinks_of(k))[0] for k in spline.knots]
+        )
+    )
     return float(sines.min() + 2 * sines.mean()) / 3

@@ -62,7 +62,9 @@ def blossom(knots: Floats, spans: Ints, arguments: Sequence[Floats]) -> Floats:
     return weights
 
 
-def local_basis(knots: Floats, spans: Ints, t: Floats, derivative: bool = False, degree: int = DEGREE) -> Floats:
+def local_basis(
+    knots: Floats, spans: Ints, t: Floats, derivative: bool = False, degree: int = DEGREE
+) -> Floats:
     """Return the values or slopes at `t` of the B-splines numbered `spans - degree` to `spans`."""
     if not derivative:
         return blossom(knots, spans, [t] * degree)
@@ -104,9 +106,14 @@ def bezier_matrices(knots: Floats, degree: int) -> Floats:
 def along(matrices: Sequence[Matrix], array: Floats, first_axis: int = 0) -> Floats:
     """Apply one matrix to each of the consecutive axes of `array` that start at `first_axis`."""
     for axis, matrix in enumerate(matrices, start=first_axis):
-        moved = np.moveaxis(array, axis, 0)
-        product = matrix @ moved.reshape(len(moved), -1)
-        array = np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+        before, count, after = array.shape[:axis], array.shape[axis], array.shape[axis + 1 :]
+        if not isinstance(matrix, np.ndarray):
+            moved = np.moveaxis(array, axis, 0)
+            array = np.moveaxis((matrix @ moved.reshape(count, -1)).reshape(-1, *before, *after), 0, axis)
+        elif after:
+            array = (matrix @ array.reshape(*before, count, -1)).reshape(*before, -1, *after)
+        else:
+            array = (array.reshape(-1, count) @ matrix.T).reshape(*before, -1)
     return array
 
 

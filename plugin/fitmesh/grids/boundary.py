@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats
+from fitmesh.arrays import Floats
 from fitmesh.grids import basis, polylines
+from fitmesh.grids.breaks import even_breaks, graded, halve, span_maxima
 from fitmesh.grids.pairing import Pairing
 from fitmesh.grids.sampling import SIDES
 from fitmesh.grids.spline_map import SplineMap
 
 MAX_SPANS = 12_000
-_GRADING = 2.5
 _LEAST_TURN = 1e-3  # degrees
 
 
@@ -19,7 +19,9 @@ def fit_boundary(pairings: Sequence[Pairing], walls: Sequence[str], tolerance: f
     """Return the Coons patch of an accurate boundary, or None if that takes more than `MAX_SPANS` spans."""
     lengths = [sum(side.length for side in pairing.sides) for pairing in pairings]
     breaks = [
-        _first_breaks(pairings[k].kinks, lengths[k] / lengths[1 - k], [SIDES[w][1] for w in walls if SIDES[w][0] == k])
+        _first_breaks(
+            pairings[k].kinks, lengths[k] / lengths[1 - k], [SIDES[w][1] for w in walls if SIDES[w][0] == k]
+        )
         for k in (0, 1)
     ]
     while (len(breaks[0]) - 1) * (len(breaks[1]) - 1) <= MAX_SPANS:
@@ -35,28 +37,6 @@ def fit_boundary(pairings: Sequence[Pairing], walls: Sequence[str], tolerance: f
             return SplineMap(tuple(knots), basis.transfinite(net, sites))
         breaks = [graded(halve(b, marks)) for b, marks in zip(breaks, coarse, strict=True)]
     return None
-
-
-def halve(breaks: Floats, marked: Bools) -> Floats:
-    """Split the marked spans in two."""
-    return np.sort(np.r_[breaks, (breaks[:-1] + breaks[1:])[marked] / 2])
-
-
-def graded(breaks: Floats) -> Floats:
-    """Split spans until none is much wider than a neighbour."""
-    while True:
-        widths = np.pad(np.diff(breaks), 1, constant_values=np.inf)
-        wide = widths[1:-1] > _GRADING * np.minimum(widths[:-2], widths[2:])
-        if not wide.any():
-            return breaks
-        breaks = halve(breaks, wide)
-
-
-def even_breaks(kinks: Floats, count: float) -> Floats:
-    """Divide each stretch between kinks evenly, into about `count` spans in all."""
-    stops = np.r_[0, kinks, 1]
-    parts = np.maximum(np.rint(np.diff(stops) * count), 1)
-    return np.interp(np.arange(parts.sum() + 1), np.r_[0, parts.cumsum()], stops)
 
 
 def _first_breaks(kinks: Floats, aspect: float, wall_ends: Sequence[int]) -> Floats:
@@ -89,7 +69,4 @@ def _span_errors(pairing: Pairing, knots: Floats, curves: Floats) -> Floats:
     misses = basis.along([basis.basis_matrix(knots, u)], curves) - pairing.at(u)
     tangents = basis.along([basis.basis_matrix(knots, u, derivative=True)], curves)
     across = np.abs(polylines.cross(tangents, misses)) / np.linalg.norm(tangents, axis=-1)
-    errors = np.zeros(len(breaks) - 1)
-    spans = np.minimum(np.searchsorted(breaks, u, side="right") - 1, len(errors) - 1)
-    np.maximum.at(errors, spans, np.maximum(across, np.linalg.norm(misses, axis=-1) / 8).max(axis=1))
-    return errors
+    return span_maxima(breaks, u, np.maximum(across, np.linalg.norm(misses, axis=-1) / 8))

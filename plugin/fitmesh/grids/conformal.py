@@ -41,7 +41,9 @@ def _node_parameters(side: Side, width: float, tolerance: float) -> Floats:
     """Spread nodes by length and by turning, with one on each kink."""
     turning = np.minimum(np.abs(polylines.turns(side.points)), 10)
     on_edges = (np.r_[0, turning] + np.r_[turning, 0]) / 2
-    demand = side.parameters * max(4 * side.length / width, _NODES_A_SIDE[0]) + np.r_[0, on_edges.cumsum()] / 6
+    demand = (
+        side.parameters * max(4 * side.length / width, _NODES_A_SIDE[0]) + np.r_[0, on_edges.cumsum()] / 6
+    )
     count = min(int(demand[-1]), _NODES_A_SIDE[1])
     even = np.interp(np.linspace(0, demand[-1], count), demand, side.parameters)
     kinks = side.kinks(tolerance)

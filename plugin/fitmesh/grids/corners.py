@@ -7,7 +7,7 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import GeometryError, InputError
 from fitmesh.grids import noise, polylines
-from fitmesh.grids.domain import MAX_NOISE, TOLERANCE, Locate, find_kinks, local_frame
+from fitmesh.grids.domain import MAX_NOISE, TOLERANCE, Locate, find_kinks, local_frame, require_simple
 
 _SHARP = 30
 _MAX_SHARP, _SPARE = 32, 36
@@ -36,13 +36,15 @@ def corners_at(loop: Floats, points: Floats, locate: Locate) -> Floats:
     diagonal = np.linalg.norm(np.ptp(local, axis=0))
     indices, distances = polylines.project(local, wanted)
     for k in np.flatnonzero(distances > 0.01 * diagonal):
-        raise InputError(f"The corner {locate(points[k])} is {distances[k] * unit:.3g} away from the outline.")
+        raise InputError(
+            f"The corner {locate(points[k])} is {distances[k] * unit:.3g} away from the outline."
+        )
     nearest = np.rint(indices).astype(int)
     slide = np.linalg.norm(local[nearest] - wanted, axis=1)
     return np.where(slide <= np.maximum(3 * distances, 10 * TOLERANCE * diagonal), nearest, indices)
 
 
-def find_corners(loop: Floats) -> Floats:
+def find_corners(loop: Floats, locate: Locate) -> Floats:
     """Return the fractional indices of four corners, anticlockwise from the start of the lowest side.
 
     Good corners turn by a right angle or more, and give opposite sides of like length.
@@ -50,6 +52,9 @@ def find_corners(loop: Floats) -> Floats:
     origin, unit = local_frame(loop)
     local = (loop - origin) / unit
     shape = _cleaned(local if polylines.signed_area(local) > 0 else local[::-1])
+    if len(shape) < 4:
+        raise GeometryError("The outline encloses no area: its points lie on a line.")
+    require_simple(shape[:-1], lambda point: locate(origin + unit * point))
     lengths = polylines.arc_lengths(shape)
     places, sharpness = _candidates(shape, lengths)
     choices = np.array(list(itertools.combinations(range(len(places)), 4)))
@@ -78,8 +83,6 @@ def _cleaned(loop: Floats) -> Floats:
     simple = polylines.simplify(loop, fine)
     if noise.is_noisy(simple):
         simple = polylines.simplify(noise.denoise(loop, MAX_NOISE * diagonal)[0], fine)
-    if len(simple) < 4:
-        raise GeometryError("The outline encloses no area: its points lie on a line.")
     return simple
 
 
@@ -105,6 +108,8 @@ def _smooth_places(loop: Floats, lengths: Floats, angles: Floats) -> tuple[Float
     nearest: Ints = np.rint(np.interp(even, lengths, range(len(loop)))).astype(np.int64) % len(angles)
     on_vertex = np.abs(lengths[nearest] - even) < step / 3
     places = np.where(on_vertex, lengths[nearest], even)
-    behind, here, ahead = (polylines.resample(loop, lengths, (places + d) % lengths[-1]) for d in (-step / 2, 0, step / 2))
+    behind, here, ahead = (
+        polylines.resample(loop, lengths, (places + d) % lengths[-1]) for d in (-step / 2, 0, step / 2)
+    )
     bends = np.minimum(polylines.angle_between(here - behind, ahead - here) / 2, _SHARP - 1)
     return places, np.where(on_vertex & (angles[nearest] < 0), -1000, bends)

@@ -88,7 +88,9 @@ def trace(curve: Curve, name: str) -> Trace:
     if not callable(curve):
         points = as_floats(curve, name)
         if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 2:
-            raise InputError(f"{name} must be a function or an (n, 2) array of two or more points, not of shape {points.shape}.")
+            raise InputError(
+                f"{name} must be a function or an (n, 2) array of two or more points, not of shape {points.shape}."
+            )
         return points, None
     t = np.linspace(0, 1, 2521)
     points = formulas.evaluate(curve, [t], name)
@@ -102,7 +104,10 @@ def trace(curve: Curve, name: str) -> Trace:
         error = np.abs(found - (points[rough] + points[rough + 1]) / 2).max(axis=1)
         split = error > max(1e-7 * size, 8 * np.spacing(np.abs(points).max()))
         rough = rough[split]
-        t, points = np.insert(t, rough + 1, middles[split]), np.insert(points, rough + 1, found[split], axis=0)
+        t, points = (
+            np.insert(t, rough + 1, middles[split]),
+            np.insert(points, rough + 1, found[split], axis=0),
+        )
         rough = np.add.outer(rough + np.arange(len(rough)), [0, 1]).ravel()
     return points, t
 
@@ -112,8 +117,16 @@ def local_frame(points: Floats) -> tuple[Floats, float]:
     low, high = points.min(axis=0), points.max(axis=0)
     size = float((high / 2 - low / 2).max())
     if not 1e-140 < size < 1e140:
-        raise GeometryError(f"The boundary is {2 * size:.3g} across. Its size must lie between 1e-140 and 1e140.")
+        raise GeometryError(
+            f"The boundary is {2 * size:.3g} across. Its size must lie between 1e-140 and 1e140."
+        )
     return low / 2 + high / 2, 2.0 ** math.frexp(size)[1]
+
+
+def require_simple(loop: Floats, where: Locate) -> None:
+    """Refuse a polygon of about unit size that crosses or touches itself."""
+    if (crossing := polylines.find_crossing(loop, 1e-13)) is not None:
+        raise GeometryError(f"The outline crosses or touches itself at {where(crossing)}.")
 
 
 def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate = place) -> Domain:
@@ -145,8 +158,7 @@ def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate
                     "Give a tolerance to say how far the boundary may move."
                 )
     loop = np.vstack([line[:-1] for line in chain])
-    if (crossing := polylines.find_crossing(loop, 1e-12)) is not None:
-        raise GeometryError(f"The outline crosses or touches itself at {where(crossing)}.")
+    require_simple(loop, where)
     mirrored = polylines.signed_area(loop) < 0
     if mirrored:
         chain = [chain[k][::-1] for k in (0, 3, 2, 1)]
@@ -155,7 +167,7 @@ def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate
     return Domain(sides, origin, unit, accuracy, mirrored)
 
 
-def head_to_tail(lines: Sequence[Floats]) -> tuple[int, ...]:
+def _head_to_tail(lines: Sequence[Floats]) -> tuple[int, ...]:
     """Return the direction, 1 or -1, in which to take each line so that they best form a loop."""
 
     def gaps(steps: tuple[int, ...]) -> float:
@@ -167,7 +179,7 @@ def head_to_tail(lines: Sequence[Floats]) -> tuple[int, ...]:
 
 def _join(lines: Sequence[Floats], tolerance: float, unit: float, where: Locate) -> list[Floats]:
     """Return the sides head to tail, with their small gaps closed."""
-    chain = [line[::step].copy() for line, step in zip(lines, head_to_tail(lines), strict=True)]
+    chain = [line[::step].copy() for line, step in zip(lines, _head_to_tail(lines), strict=True)]
     for k in range(4):
         end, start, both = chain[k - 1][-1], chain[k][0], f"{NAMES[k - 1]} and {NAMES[k]} sides"
         gap = math.dist(end, start)

@@ -9,12 +9,15 @@ maps too, and so untangles them (Garanzha and others, "Foldover-free maps in 50 
 """
 
 import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.grids.quadrature import Quadrature
+from fitmesh.grids.quadrature import Blocks, Quadrature
+
+_CYCLES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,8 @@ class Distortion:
 class Expansion:
     """The gradient and Hessian of a `Distortion` with respect to the slopes.
 
-    The Hessian comes in two parts. `convex` is never indefinite. `curvature` is the rest: the second
-    derivatives of the determinant and of the skews, which Gauss-Newton would drop.
+    The Hessian has a convex part and a rest: the second derivatives of the determinant and of the skews,
+    which Gauss-Newton would drop. A `share` of the rest is included.
     """
 
     def __init__(self, at: Distortion) -> None:
@@ -103,39 +106,30 @@ class Expansion:
         self._convex_partner = convex_bend / 2 * cofactors - 2 * shape * decay * a
         self._other_partner = other_bend / 2 * cofactors - decay * pull
 
-    def convex(self, k: int, m: int) -> Floats:
-        """Return the (a, b, *grid) block of the convex part for the directions k <= m."""
-        block = self._with_cofactors(self._convex_partner, k, m)
-        for slope in self._skew_slopes:
-            block += slope[k][:, None] * slope[m]
-        if k == m:
-            _add_to_diagonal(block, self._diagonal)
-        block /= self._lengths[k] * self._lengths[m]
-        return block
-
-    def curvature(self, k: int, m: int) -> Floats:
-        """Return the (a, b, *grid) block of the rest for the directions k <= m."""
-        block = self._with_cofactors(self._other_partner, k, m)
-        if (k, m) in self._skew_forces:
-            _add_to_diagonal(block, self._skew_forces[k, m])
-        if k != m and len(block) == 2:
-            block[0, 1] += self._by_determinant
-            block[1, 0] -= self._by_determinant
-        elif k != m:
-            third = self._by_determinant * self._a[3 - k - m] * (1 if m == k + 1 else -1)
-            for a, b, c in _CYCLES:
-                block[a, b] += third[c]
-                block[b, a] -= third[c]
-        block /= self._lengths[k] * self._lengths[m]
-        return block
-
-    def _with_cofactors(self, partner: Floats, k: int, m: int) -> Floats:
-        block = partner[k][:, None] * self._cofactors[m]
-        block += self._cofactors[k][:, None] * partner[m]
-        return block
+    def hessian(self, share: float) -> Iterator[Blocks]:
+        """Yield, for each pair of components a and b in turn, the entries for all directions k <= m."""
+        dim, cofactors = len(self._a), self._cofactors
+        partner = self._convex_partner + share * self._other_partner
+        pairs = list(itertools.combinations_with_replacement(range(dim), 2))
+        scales = {(k, m): 1 / (self._lengths[k] * self._lengths[m]) for k, m in pairs}
+        for a, b in np.ndindex(dim, dim):
+            blocks = {}
+            for k, m in pairs:
+                entry = partner[k, a] * cofactors[m, b] + cofactors[k, a] * partner[m, b]
+                for slope in self._skew_slopes:
+                    entry += slope[k, a] * slope[m, b]
+                if a == b:
+                    entry += self._diagonal if k == m else share * self._skew_forces.get((k, m), 0)
+                elif k != m:
+                    third = 1 if dim == 2 else self._a[3 - k - m, 3 - a - b]
+                    entry += share * _sign(k, m) * _sign(a, b) * self._by_determinant * third
+                blocks[k, m] = entry * scales[k, m]
+            yield blocks
 
 
-_CYCLES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
+def _sign(i: int, j: int) -> int:
+    """Return the sign of the permutation that starts with i and j."""
+    return 1 if (j - i) % 3 == 1 else -1
 
 
 def softened(j: Floats, softness: float) -> Floats:
@@ -170,8 +164,3 @@ def _cofactors(a: Floats) -> Floats:
 
 def _dot(a: Floats, b: Floats) -> Floats:
     return np.einsum("a...,a...->...", a, b)
-
-
-def _add_to_diagonal(block: Floats, value: Floats) -> None:
-    for a in range(len(block)):
-        block[a, a] += value

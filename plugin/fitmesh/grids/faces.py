@@ -18,11 +18,13 @@ _SAMPLES = 241  # Its steps fall on halves, thirds, quarters, fifths and so on, 
 def face_points(surface: Surface, name: str) -> Floats:
     """Return a face as (m, n, 3) points. A function is sampled finely."""
     if callable(surface):
-        s, t = np.mgrid[0:1 : _SAMPLES * 1j, 0:1 : _SAMPLES * 1j]  # type: ignore[misc]
+        s, t = np.mgrid[0 : 1 : _SAMPLES * 1j, 0 : 1 : _SAMPLES * 1j]  # type: ignore[misc]
         surface = formulas.evaluate(surface, [s.ravel(), t.ravel()], name).reshape(_SAMPLES, _SAMPLES, -1)
     points = as_floats(surface, name)
     if points.ndim != 3 or points.shape[2] != 3 or min(points.shape) < 2:
-        raise InputError(f"{name} must be an (m, n, 3) array or a function that gives points, not of shape {points.shape}.")
+        raise InputError(
+            f"{name} must be an (m, n, 3) array or a function that gives points, not of shape {points.shape}."
+        )
     return points
 
 
@@ -39,7 +41,9 @@ def aligned(faces: Sequence[Floats]) -> list[Floats]:
     def to_face(points: Floats, k: int) -> float:
         return float(np.abs(points[:, None] - _corners(faces[k]).reshape(4, 3)).sum(axis=2).min(axis=1).sum())
 
-    left = min(_symmetries(faces[0]), key=lambda f: to_face(_corners(f)[0], 2) + to_face(_corners(f)[:, 0], 4))
+    left = min(
+        _symmetries(faces[0]), key=lambda f: to_face(_corners(f)[0], 2) + to_face(_corners(f)[:, 0], 4)
+    )
     corners[0] = _corners(left)
     placed = {0: left}
     for k in 2, 3, 4, 5, 1:

@@ -62,7 +62,10 @@ def fit_map(
         >>> bool(spline.certify()), spline.sample((33, 17)).shape
         (True, (33, 17, 2))
     """
-    traces = [_planar(trace(curve, name), name) for curve, name in zip((bottom, right, top, left), NAMES, strict=True)]
+    traces = [
+        _planar(trace(curve, name), name)
+        for curve, name in zip((bottom, right, top, left), NAMES, strict=True)
+    ]
     with reporting(progress_bar) as progress:
         spline, mirrored = fit_traces(traces, method, walls, tolerance, saunders, progress)
     if mirrored:
@@ -96,7 +99,9 @@ def fit_traces(
                 f"So far from the origin, rounding folds the map near {locate(spline(*fold))}. "
                 "Move the outline closer to the origin."
             )
-        warn(f"The map folds near {locate(spline(*fold))}. Try more sweeps, a finer mesh or method='barrier'.")
+        warn(
+            f"The map folds near {locate(spline(*fold))}. Try more sweeps, a finer mesh or method='barrier'."
+        )
     return spline, domain.mirrored
 
 

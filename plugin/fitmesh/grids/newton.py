@@ -10,7 +10,7 @@ from fitmesh.grids.quadrature import BandedSystem, Quadrature
 from fitmesh.progress import Progress, silent
 
 # Shares of the Hessian's indefinite part to try, from Newton's method down to one that cannot fail.
-_CURVATURES = 1.0, 0.85, 0.5, 0.0
+_CURVATURES = 1.0, 0.6, 0.0
 _UNTANGLING_ROUNDS = 25
 
 
@@ -43,7 +43,7 @@ class Newton:
             after = self._descend(energy, softness, 4, 1e-2)
             determinants = after.determinants
             least = determinants.min()
-            aim = min(after.value / before, 0.5) * float(softened(least, softness))
+            aim = min(after.value / before, 0.25) * float(softened(least, softness))
             softness = 2 * np.sqrt(aim * max(aim - least, 0))
         return ~(determinants > 0)
 
@@ -65,6 +65,8 @@ class Newton:
             else:
                 break
             self.coefficients, self._slopes, here = self.coefficients + length * step, slopes, there
+            if length == 1:
+                self._caution = max(self._caution - 1, 0)
             if promise < tolerance * here.value:
                 break
         return here
@@ -72,11 +74,11 @@ class Newton:
     def _direction(self, expansion: Expansion) -> tuple[Floats, float]:
         """Return a step, and the rate at which the energy falls along it."""
         downhill = -self._rule.gather(expansion.gradient)
-        convex, curvature = map(self._system.assemble, (expansion.convex, expansion.curvature))
-        convex[0] *= 1 + 1e-12
-        for caution in range(max(self._caution - 1, 0), len(_CURVATURES)):
-            self._caution = caution
-            step = self._system.solve(convex + _CURVATURES[caution] * curvature, downhill)
+        while self._caution < len(_CURVATURES):
+            band = self._system.assemble(expansion.hessian(_CURVATURES[self._caution]))
+            step = self._system.solve(band, downhill)
             if step is not None:
                 return step, float(np.vdot(step, downhill))
+            self._caution += 1
+        self._caution -= 1
         return np.zeros_like(downhill), 0.0

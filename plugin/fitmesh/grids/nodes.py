@@ -11,7 +11,7 @@ from fitmesh.grids import faces as given
 from fitmesh.grids import polylines
 from fitmesh.grids.basis import transfinite
 from fitmesh.grids.cells import inverted_cells, scaled_jacobians, untangle_nodes
-from fitmesh.grids.domain import NAMES, Locate, local_frame
+from fitmesh.grids.domain import NAMES, Locate, local_frame, require_simple
 from fitmesh.grids.optimise import FoldError, minimise
 from fitmesh.grids.sampling import point_counts
 from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, others, shell_energy
@@ -32,12 +32,13 @@ def fill_sides(sides: Sequence[Floats], locate: Locate = place, progress: Progre
     bottom, right, top, left = sides
     for k in 0, 1:
         if len(sides[k]) != len(sides[k + 2]):
-            raise InputError(f"The {NAMES[k]} side has {len(sides[k])} nodes, but the {NAMES[k + 2]} has {len(sides[k + 2])}.")
+            raise InputError(
+                f"The {NAMES[k]} side has {len(sides[k])} nodes, but the {NAMES[k + 2]} has {len(sides[k + 2])}."
+            )
     net = _boundary_net([left, right, bottom, top], (len(bottom), len(left)), locate)
     loop = np.vstack([bottom[:-1], right[:-1], top[:0:-1], left[:0:-1]])
     origin, unit = local_frame(loop)
-    if (crossing := polylines.find_crossing((loop - origin) / unit, 0.0)) is not None:
-        raise GeometryError(f"The boundary crosses or touches itself at {locate(origin + unit * crossing)}.")
+    require_simple((loop - origin) / unit, lambda point: locate(origin + unit * point))
     step = 1 if polylines.signed_area(loop) > 0 else -1
     return _fill(net[::step], locate, progress)[::step]
 
@@ -56,10 +57,14 @@ def fill_faces(faces: Sequence[Floats], locate: Locate = place, progress: Progre
 
 def _boundary_net(shell: Sequence[Floats], counts: Sequence[int], locate: Locate) -> Floats:
     """Put the faces on the outside of a grid whose interior is still to be found."""
-    net = np.full((*point_counts(counts, len(counts)), len(counts)), shell[0].reshape(-1, len(counts))[0], float)
+    net = np.full(
+        (*point_counts(counts, len(counts)), len(counts)), shell[0].reshape(-1, len(counts))[0], float
+    )
     for name, face, (_, layer) in zip(given.SHELL_ORDER, shell, layers(net), strict=False):
         if face.shape != layer.shape:
-            raise InputError(f"The {name} face has {face.shape[:-1]} nodes, but its neighbours need {layer.shape[:-1]}.")
+            raise InputError(
+                f"The {name} face has {face.shape[:-1]} nodes, but its neighbours need {layer.shape[:-1]}."
+            )
         layer[:] = face
     _, unit = local_frame(net.reshape(-1, len(counts)))
     for name, face, (_, layer) in zip(given.SHELL_ORDER, shell, layers(net), strict=False):
@@ -112,7 +117,9 @@ def _check_boundary(net: Floats, locate: Locate) -> None:
                 volumes = sign * np.array([polylines.cross(*legs)])
             else:
                 normals, steps = np.cross(*legs), np.diff(rim[0, 0], axis=0)
-                volumes = np.minimum(sign * np.vecdot(normals[:-1], steps), sign * np.vecdot(normals[1:], steps))
+                volumes = np.minimum(
+                    sign * np.vecdot(normals[:-1], steps), sign * np.vecdot(normals[1:], steps)
+                )
             for k in np.flatnonzero(volumes <= 0):
                 raise GeometryError(
                     f"The boundary has an inner angle of 180 degrees or more at the block's corner or edge at "
@@ -151,7 +158,9 @@ def _misfit(face: Face, fitted: Floats) -> Floats:
     errors = np.zeros(face.points.shape[:-1])
     for axis in range(errors.ndim):
         wanted, found = (np.diff(points, axis=axis) for points in (face.points, fitted))
-        share = np.moveaxis(np.linalg.norm(found - wanted, axis=-1) / np.linalg.norm(wanted, axis=-1), axis, 0)
+        share = np.moveaxis(
+            np.linalg.norm(found - wanted, axis=-1) / np.linalg.norm(wanted, axis=-1), axis, 0
+        )
         view = np.moveaxis(errors, axis, 0)
         view[1:] = np.maximum(view[1:], share)
         view[:-1] = np.maximum(view[:-1], share)

@@ -1,18 +1,19 @@
 """Lowering a spline map's distortion: untangle, descend behind the barrier, prove."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats
 from fitmesh.errors import MeshingError
+from fitmesh.grids.breaks import halve_around
 from fitmesh.grids.energy import Energy
 from fitmesh.grids.newton import Newton, boundary_mask
 from fitmesh.grids.quadrature import Quadrature
 from fitmesh.grids.spline_map import SplineMap, split_spans
 from fitmesh.progress import Progress, silent
 
-_REFINEMENTS = 4
+_REFINEMENTS = 5
 
 
 class FoldError(MeshingError):
@@ -27,6 +28,7 @@ def minimise(
     energy: Callable[[Quadrature], Energy],
     *,
     frozen: Bools | None = None,
+    breaks: Sequence[Floats] | None = None,
     steps: int = 40,
     tolerance: float = 1e-4,
     progress: Progress = silent,
@@ -37,6 +39,7 @@ def minimise(
         start: The first guess. Its boundary stays as it is.
         energy: Gives the energy on the points of a rule.
         frozen: Marks further coefficients that must not move.
+        breaks: Divide the spans further for the rule.
         steps: The most Newton steps to take once the map is untangled.
         tolerance: Stop when a step gains less than this share of the energy.
         progress: Is told of each step.
@@ -51,7 +54,7 @@ def minimise(
     free = ~fixed if frozen is None else ~(fixed | frozen)
     if not free.any():
         return start
-    rule = Quadrature(start.knots)
+    rule = Quadrature(start.knots, breaks=breaks)
     newton = Newton(rule, energy(rule), start.coefficients, free, progress)
     folded = newton.untangle()
     if folded.any():
@@ -69,19 +72,25 @@ def minimise_and_prove(
     max_coefficients: int = 20_000,
     progress: Progress = silent,
 ) -> SplineMap:
-    """Like `minimise`, but halve the spans around any fold and try again, until the map is proven."""
-    spline = start
+    """Like `minimise`, but try again until the map is proven.
+
+    Each fold gets more points of the rule around it and, up to `max_coefficients`, more coefficients.
+    """
+    spline, breaks = start, [np.unique(knots) for knots in start.knots]
     for _ in range(_REFINEMENTS + 1):
         try:
-            spline = minimise(spline, energy, tolerance=tolerance, progress=progress)
-            folds = spline.certify().failures
+            spline = minimise(spline, energy, breaks=breaks, tolerance=tolerance, progress=progress)
+            folds, tangled = spline.certify().failures, False
         except FoldError as error:
-            spline, folds = error.spline, error.parameters
+            spline, folds, tangled = error.spline, error.parameters, True
         if not len(folds):
             return spline
-        spline = split_spans(spline, folds)
-        if spline.coefficients[..., 0].size > max_coefficients:
+        finer = split_spans(spline, folds)
+        if finer.coefficients[..., 0].size <= max_coefficients:
+            spline = finer
+        elif tangled:
             break
+        breaks = list(map(np.union1d, map(halve_around, breaks, folds.T), spline.knots))
     raise _fold_error(spline, folds)
 
 

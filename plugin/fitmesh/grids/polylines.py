@@ -103,7 +103,9 @@ def _overlapping_boxes(lows: Floats, highs: Floats) -> Iterator[tuple[Ints, Ints
     """Yield, in batches, each pair of boxes that overlap."""
     for first in range(0, len(lows), 256):
         batch = slice(first, first + 256)
-        near = np.flatnonzero(((lows <= highs[batch].max(axis=0)) & (highs >= lows[batch].min(axis=0))).all(1))
+        near = np.flatnonzero(
+            ((lows <= highs[batch].max(axis=0)) & (highs >= lows[batch].min(axis=0))).all(1)
+        )
         i, j = np.nonzero(((lows[batch, None] <= highs[near]) & (highs[batch, None] >= lows[near])).all(2))
         i, j = i + first, near[j]
         yield i[i < j], j[i < j]

@@ -4,13 +4,16 @@ Arrays that hold a value at every point of the rule have the rule's grid as thei
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy import linalg, sparse
 
 from fitmesh.arrays import Bools, Floats, Ints
 from fitmesh.grids import basis
+
+Blocks = Mapping[tuple[int, int], Floats]
+"""Second derivatives on the grid, with respect to one component of slope k and one of slope m >= k."""
 
 # Gauss-Lobatto points include the edges of a span, where folds begin; Gauss points miss them.
 _LOBATTO = {
@@ -25,28 +28,32 @@ class Quadrature:
 
     At degree 1 the coefficients are the nodes of a grid, and the points are the corners of its cells.
 
+    `breaks` can divide the spans further, for the rule only.
+
     Attributes:
         parameters: The points' parameters in each direction, shaped to broadcast over the grid.
         weights: The points' weights. They sum to 1, and every span has its true share.
         span_weights: Weights that sum to 1 and give every span the same share.
     """
 
-    def __init__(self, knots: Sequence[Floats], degree: int = basis.DEGREE) -> None:
+    def __init__(
+        self, knots: Sequence[Floats], degree: int = basis.DEGREE, breaks: Sequence[Floats] | None = None
+    ) -> None:
         self.knots, self.dim, self.degree = knots, len(knots), degree
         nodes, shares = map(np.array, _LOBATTO[2 if degree == 1 else 5 if self.dim == 2 else 4])
         nodes, shares = (1 + nodes) / 2, shares / shares.sum()
         self._bases: list[list[basis.Matrix]] = []
         self._pairs: list[list[list[basis.Matrix]]] = []
         axes, weights, even = [], [], []
-        for vector in knots:
-            first = basis.spans_of(vector)
-            t = (np.outer(vector[first], 1 - nodes) + np.outer(vector[first + 1], nodes)).ravel()
+        for vector, stops in zip(knots, breaks or map(np.unique, knots), strict=True):
+            first = np.searchsorted(vector, stops[:-1], side="right") - 1
+            t = (np.outer(stops[:-1], 1 - nodes) + np.outer(stops[1:], nodes)).ravel()
             spans = np.repeat(first, len(nodes))
             local = [basis.local_basis(vector, spans, t, slope, degree) for slope in (False, True)]
-            self._bases.append([basis.as_matrix(vector, spans, rows) for rows in local])
+            self._bases.append([_dense_if_small(basis.as_matrix(vector, spans, rows)) for rows in local])
             self._pairs.append([[_pair_matrix(spans, left, right) for right in local] for left in local])
             axes.append(t)
-            weights.append(np.outer(np.diff(vector)[first], shares).ravel())
+            weights.append(np.outer(np.diff(stops), shares).ravel())
             even.append(np.tile(shares, len(first)) / len(first))
         self.parameters: tuple[Floats, ...] = np.ix_(*axes)
         self.weights: Floats = np.asarray(math.prod(np.ix_(*weights)))
@@ -69,10 +76,20 @@ class Quadrature:
         matrices = [[abs(m) for m in self._slope_matrices(k)] for k in range(self.dim)]
         return np.sum([basis.along(m, chosen.astype(float)) for m in matrices], axis=0) > 0
 
-    def couple(self, block: Floats, k: int, m: int) -> Floats:
-        """Integrate (a, b, *grid) values against slope k of each B-spline times slope m of its neighbours."""
-        matrices = [pairs[axis == k][axis == m] for axis, pairs in enumerate(self._pairs)]
-        return basis.along(matrices, block, 2)
+    def couple(self, blocks: Blocks) -> Floats:
+        """Integrate each block against slope k of each B-spline times slope m of its neighbours.
+
+        Return the sum over k <= m, with the terms k = m halved. The first direction is integrated last, and
+        only once, because that step makes the largest array.
+        """
+        groups: dict[tuple[bool, bool], Floats] = {}
+        for (k, m), block in blocks.items():
+            matrices = [pairs[axis == k][axis == m] for axis, pairs in enumerate(self._pairs)]
+            part = basis.along([matrices[1] * (0.5 if k == m else 1), *matrices[2:]], block, 1)
+            groups[k == 0, m == 0] = groups.get((k == 0, m == 0), 0) + part
+        firsts = [self._pairs[0][k][m] for k, m in groups]
+        joined = np.hstack(firsts) if isinstance(firsts[0], np.ndarray) else sparse.hstack(firsts, "csr")
+        return basis.along([joined], np.concatenate(list(groups.values()), axis=0))
 
     def _slope_matrices(self, k: int) -> list[basis.Matrix]:
         return [pair[axis == k] for axis, pair in enumerate(self._bases)]
@@ -87,7 +104,12 @@ def _pair_matrix(spans: Ints, left: Floats, right: Floats) -> basis.Matrix:
     columns = np.repeat(np.arange(len(spans)), i.size)
     products = left[:, :, None] * right[:, None, :]
     shape = (spans[-1] + 1) * neighbours, len(spans)
-    return sparse.csr_array((products.ravel(), (rows.ravel(), columns)), shape=shape)
+    return _dense_if_small(sparse.csr_array((products.ravel(), (rows.ravel(), columns)), shape=shape))
+
+
+def _dense_if_small(matrix: basis.Matrix) -> basis.Matrix:
+    """BLAS multiplies the zeros of a small matrix faster than sparse code skips them."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] < 30 * matrix.nnz else matrix
 
 
 class BandedSystem:
@@ -108,26 +130,24 @@ class BandedSystem:
         for axis, count in enumerate(free.shape):
             own = own.repeat(neighbours, axis)
             other = other.take(np.add.outer(range(count), range(neighbours)).ravel(), axis)
-        self._coupled = (own >= 0) & (other >= 0)
+        self._coupled = np.flatnonzero((own >= 0) & (other >= 0))
         a, b = np.indices((components, components))[..., None]
-        rows, columns = own[self._coupled] * components + a, other[self._coupled] * components + b
+        rows, columns = own.take(self._coupled) * components + a, other.take(self._coupled) * components + b
         self._shape = int(free.sum()) * components, int(np.abs(rows - columns).max()) + 1
         self._slots = (np.minimum(rows, columns) * self._shape[1] + np.abs(rows - columns)).ravel()
 
-    def assemble(self, block: Callable[[int, int], Floats]) -> Floats:
-        """Sum a Hessian whose (a, b, *grid) block for the slopes in directions k <= m is `block(k, m)`."""
-        pairs = [(k, m) for m in range(self._rule.dim) for k in range(m + 1)]
-        half = sum(self._rule.couple(block(k, m), k, m) * (0.5 if k == m else 1) for k, m in pairs)
-        entries = np.asarray(half)[:, :, self._coupled].ravel()
+    def assemble(self, hessian: Iterable[Blocks]) -> Floats:
+        """Sum a Hessian that is given for one pair of components at a time, which keeps the arrays in cache."""
+        entries = np.concatenate([self._rule.couple(blocks).take(self._coupled) for blocks in hessian])
         band = np.bincount(self._slots, entries, math.prod(self._shape)).reshape(self._shape).T
-        band[0] *= 2  # The matrix is `half` plus its transpose.
+        band[0] *= 2 + 1e-12  # The matrix is that sum plus its transpose; the excess outweighs rounding.
         return band
 
     def solve(self, band: Floats, load: Floats) -> Floats | None:
-        """Solve for a load shaped like the coefficients. Return None unless `band` is positive definite."""
+        """Solve for a load shaped like the coefficients. `band` is used up. Return None if it is indefinite."""
         packed = np.empty((len(self._numbers), self._components))
         packed[self._numbers] = load[self._free]
-        _, solved, failed = linalg.lapack.dpbsv(band, packed.ravel(), lower=True)
+        _, solved, failed = linalg.lapack.dpbsv(band, packed.ravel(), lower=True, overwrite_ab=True)
         if failed:
             return None
         solution = np.zeros_like(load)

@@ -113,7 +113,9 @@ def _sample_with_heights(
     lines = [spread(count, rule) for count, rule in zip(counts, spacing, strict=True)]
     parameters = list(np.broadcast_arrays(*np.ix_(*lines)))
     steps = {name: 1 / (counts[SIDES[name][0]] - 1) for name in heights}
-    wanted = {name: steps[name] * heights[name] / _first_edges(evaluate, parameters, name) for name in heights}
+    wanted = {
+        name: steps[name] * heights[name] / _first_edges(evaluate, parameters, name) for name in heights
+    }
     pinned: list[Ints] = []
     for axis in range(dim):
         typical = {name: np.exp(np.log(wanted[name]).mean()) for name in heights if SIDES[name][0] == axis}
@@ -146,7 +148,9 @@ def _wall_layers(array: Floats, name: str) -> tuple[Floats, Floats]:
 
 
 def _first_edges(evaluate: Evaluate, parameters: Sequence[Floats], name: str) -> Floats:
-    wall, first = (evaluate(*layer) for layer in zip(*(_wall_layers(t, name) for t in parameters), strict=True))
+    wall, first = (
+        evaluate(*layer) for layer in zip(*(_wall_layers(t, name) for t in parameters), strict=True)
+    )
     lengths = np.hypot.reduce(first - wall, axis=-1)
     if not lengths.min() > 0:
         raise LimitError(f"first_cell on the {name} side is too small for coordinates of this size to hold.")

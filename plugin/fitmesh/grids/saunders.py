@@ -85,7 +85,10 @@ class Functional:
             raise LimitError(f"The mesh of G may have {_MAX_MESH:,} points, not {p * q:,}.")
         axes = np.linspace(0, 1, p), np.linspace(0, 1, q)
         self._values, self._slopes = (
-            [basis.basis_matrix(knots, t, slope).toarray() for knots, t in zip(spline.knots, axes, strict=True)]
+            [
+                basis.basis_matrix(knots, t, slope).toarray()
+                for knots, t in zip(spline.knots, axes, strict=True)
+            ]
             for slope in (False, True)
         )
         self.coefficients = spline.coefficients.copy()
@@ -114,7 +117,9 @@ class Functional:
                 window = np.s_[:, rows[i], columns[j]]
                 a, b = self._along_u[window], self._along_v[window]
                 for c, sign in (0, 1), (1, -1):
-                    jacobian = np.array([a[0] * b[1] - a[1] * b[0], sign * (by_u * b[1 - c] - by_v * a[1 - c])])
+                    jacobian = np.array(
+                        [a[0] * b[1] - a[1] * b[0], sign * (by_u * b[1 - c] - by_v * a[1 - c])]
+                    )
                     dot = np.array([a[0] * b[0] + a[1] * b[1], by_u * b[c] + by_v * a[c], by_u * by_v])
                     step = _least(_quartic(self._weights[window], jacobian, dot), *_feasible(*jacobian))
                     self.coefficients[i, j, c] += step

@@ -14,7 +14,7 @@ import numpy as np
 
 from fitmesh.arrays import Bools, Floats
 from fitmesh.grids import basis
-from fitmesh.grids.boundary import even_breaks, graded, halve
+from fitmesh.grids.breaks import even_breaks, graded, halve, span_maxima
 from fitmesh.grids.energy import Energy, boundary_lengths
 from fitmesh.grids.quadrature import Quadrature
 from fitmesh.grids.spline_map import SplineMap, refined
@@ -44,7 +44,9 @@ class Face:
             edges = edges / np.maximum(np.linalg.norm(edges, axis=-1, keepdims=True), 1e-300)
             angles = np.arccos(np.clip(np.vecdot(edges[:-1], edges[1:]), -1, 1))
             beside = np.pad(angles, [(1, 1)] + [(0, 0)] * (angles.ndim - 1))
-            sharp = (angles > _CREASE) & ((angles > 3 * np.maximum(beside[:-2], beside[2:])) | (angles > 4 * _CREASE))
+            sharp = (angles > _CREASE) & (
+                (angles > 3 * np.maximum(beside[:-2], beside[2:])) | (angles > 4 * _CREASE)
+            )
             found.append(t[1:-1][sharp.any(axis=tuple(range(1, sharp.ndim)))])
         return found
 
@@ -61,7 +63,9 @@ def _resampling(t: Floats, creases: Floats, at: Floats) -> Floats:
     for a, b in itertools.pairwise(np.searchsorted(t, np.r_[0, creases, 1])):
         inside = (at >= t[a]) & (at <= t[b])
         matrix[inside] = 0
-        matrix[inside, a : b + 1] = make_interp_spline(t[a : b + 1], np.eye(b + 1 - a), min(b - a, 3))(at[inside])
+        matrix[inside, a : b + 1] = make_interp_spline(t[a : b + 1], np.eye(b + 1 - a), min(b - a, 3))(
+            at[inside]
+        )
     return matrix
 
 
@@ -93,7 +97,9 @@ def coarsest_knots(shell: Sequence[Face], count: int) -> list[Floats]:
     return knots
 
 
-def fit_shell(shell: Sequence[Face], knots: Sequence[Floats], misfit: Misfit, max_spans: int) -> tuple[SplineMap, float]:
+def fit_shell(
+    shell: Sequence[Face], knots: Sequence[Floats], misfit: Misfit, max_spans: int
+) -> tuple[SplineMap, float]:
     """Refine `knots` until the boundary fits or has `max_spans`. Return the transfinite map and its misfit."""
     while True:
         sites = [basis.greville(vector) for vector in knots]
@@ -115,11 +121,18 @@ def with_boundary(interior: SplineMap, boundary: SplineMap) -> SplineMap:
 
 
 def shell_energy(start: SplineMap) -> Callable[[Quadrature], Energy]:
-    """Ask for the boundary's own spacing throughout."""
-    return lambda rule: Energy(boundary_lengths(rule, refined(start, rule.knots).coefficients), rule.weights)
+    """Ask for the boundary's own spacing throughout. Small spans count for more: folds begin there."""
+
+    def energy(rule: Quadrature) -> Energy:
+        lengths = boundary_lengths(rule, refined(start, rule.knots).coefficients)
+        return Energy(lengths, (rule.weights + rule.span_weights) / 2)
+
+    return energy
 
 
-def _span_errors(shell: Sequence[Face], knots: Sequence[Floats], net: Floats, misfit: Misfit) -> tuple[float, list[Floats]]:
+def _span_errors(
+    shell: Sequence[Face], knots: Sequence[Floats], net: Floats, misfit: Misfit
+) -> tuple[float, list[Floats]]:
     """Return the worst misfit, and for each direction the misfit on each span that is that direction's fault."""
     breaks = [np.unique(vector) for vector in knots]
     worst, errors = 0.0, [np.zeros(len(b) - 1) for b in breaks]
@@ -132,8 +145,7 @@ def _span_errors(shell: Sequence[Face], knots: Sequence[Floats], net: Floats, mi
             exact = _resampling(t, face.creases[k], basis.greville(knots[axis]))
             one_way = matrices[k] @ basis.interpolate([knots[axis]], exact)
             error = np.moveaxis(misfit(face, basis.along([one_way], face.points, k)), k, 0)
-            spans = np.minimum(np.searchsorted(breaks[axis], t, side="right") - 1, len(errors[axis]) - 1)
-            np.maximum.at(errors[axis], spans, error.reshape(len(t), -1).max(axis=1))
+            errors[axis] = np.maximum(errors[axis], span_maxima(breaks[axis], t, error))
     return worst, errors
 
 
@@ -142,7 +154,11 @@ def _finer(knots: Sequence[Floats], errors: Sequence[Floats], max_spans: int) ->
     worst = max(error.max() for error in errors)
     for share in 0.25, 0.5, 0.9:
         marks: list[Bools] = [error > share * worst for error in errors]
-        breaks = [graded(halve(np.unique(vector), marked)) for vector, marked in zip(knots, marks, strict=True)]
+        breaks = [
+            graded(halve(np.unique(vector), marked)) for vector, marked in zip(knots, marks, strict=True)
+        ]
         if worst > 0.1 and math.prod(len(b) - 1 for b in breaks) <= max_spans:
-            return [basis.knot_vector(b, basis.kinks_of(vector)) for b, vector in zip(breaks, knots, strict=True)]
+            return [
+                basis.knot_vector(b, basis.kinks_of(vector)) for b, vector in zip(breaks, knots, strict=True)
+            ]
     return None

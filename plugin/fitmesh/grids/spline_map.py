@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fitmesh.arrays import Floats, as_floats
 from fitmesh.errors import InputError
 from fitmesh.grids import basis
+from fitmesh.grids.breaks import halve_around
 from fitmesh.grids.proof import Certificate, prove_positive
 from fitmesh.grids.sampling import FirstCell, Walls, sample_map
 from fitmesh.grids.spacing import Spacing
@@ -140,10 +141,10 @@ def on_grid(spline: SplineMap, axes: Sequence[Floats]) -> Floats:
 
 def split_spans(spline: SplineMap, parameters: Floats) -> SplineMap:
     """Return the same map with every span halved that holds one of the (n, dim) `parameters`."""
-    finer = []
-    for knots, t in zip(spline.knots, parameters.T, strict=True):
-        spans = np.union1d(basis.find_spans(knots, t), basis.find_spans(knots, np.nextafter(t, -1)))
-        finer.append(np.sort(np.r_[knots, (knots[spans] + knots[spans + 1]) / 2]))
+    breaks = map(halve_around, map(np.unique, spline.knots), parameters.T)
+    finer = [
+        np.sort(np.r_[knots, np.setdiff1d(b, knots)]) for knots, b in zip(spline.knots, breaks, strict=True)
+    ]
     return refined(spline, finer)
 
 

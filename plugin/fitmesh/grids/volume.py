@@ -17,7 +17,7 @@ from fitmesh.progress import Progress, reporting
 
 # Spans and looseness of the boundary at each level. Newton steps on the last would take minutes.
 _LEVELS = (400, 100.0), (1500, 10.0), (20_000, 1.0)
-_MAX_COEFFICIENTS = 7_000
+_MAX_COEFFICIENTS, _CHEAP_COEFFICIENTS = 7_000, 2_000
 _MAX_GAP = 1e-3
 
 
@@ -81,13 +81,17 @@ def fit_volume(
             "Check that the faces don't cross, or split the solid there."
         ) from None
     if misfit > 1:
-        message = f"The map's boundary is up to {misfit * allowed:.3g} from the faces, not within {allowed:.3g}."
+        message = (
+            f"The map's boundary is up to {misfit * allowed:.3g} from the faces, not within {allowed:.3g}."
+        )
         if tolerance is not None:
             raise LimitError(f"{message} Give a larger tolerance, or split the solid.")
         warn(f"{message} Smaller blocks, or creases along grid lines only, can be followed more closely.")
     spline = SplineMap(local.knots, origin + unit * local.coefficients)
     if np.abs(origin).max() > 1e3 * unit and not spline.certify():
-        raise LimitError("So far from the origin, rounding folds the map. Move the faces closer to the origin.")
+        raise LimitError(
+            "So far from the origin, rounding folds the map. Move the faces closer to the origin."
+        )
     return spline
 
 
@@ -139,7 +143,13 @@ def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> 
             if proven is None or not spline.certify():
                 if size > _MAX_COEFFICIENTS:
                     break
-                spline = minimise_and_prove(spline, shell_energy(start), tolerance=1e-3, max_coefficients=size, progress=progress)
+                spline = minimise_and_prove(
+                    spline,
+                    shell_energy(start),
+                    tolerance=3e-3,
+                    max_coefficients=_CHEAP_COEFFICIENTS,
+                    progress=progress,
+                )
             proven = spline, worst * looseness
         except FoldError as error:
             fold = error
