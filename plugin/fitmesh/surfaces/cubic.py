@@ -220,7 +220,7 @@ def fit_cubic(
 
             sites = limit_sites(sites, outline, holes, scale)
         mesh, tree = sites.mesh, build_tree(sites.mesh)
-        estimates, bounds = _estimate(mesh, tree, progress)
+        estimates, bounds = _estimate(mesh, progress)
         nets = None
         if method == "grandine" or (method == "auto" and len(mesh.points) <= _AFFORDABLE):
             from fitmesh.surfaces.grandine import grandine_nets, well_behaved_nets
@@ -260,13 +260,13 @@ def _checked_data(sites: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
     return xy, z
 
 
-def _estimate(mesh: Mesh, tree: Tree, progress: Progress) -> tuple[Floats, Bounds]:
+def _estimate(mesh: Mesh, progress: Progress) -> tuple[Floats, Bounds]:
     """The derivatives at every vertex, and bounds for the surface. This gives an outline its values too."""
     graph, bounds = vertex_graph(mesh), (-np.inf, np.inf)
     estimates = quadratic_estimates(mesh)
     if guarded := estimates is None:
         bounds = value_bounds(mesh.values)
-        estimates = local_estimates(mesh, graph, np.arange(len(mesh.points)), progress)
+        estimates = local_estimates(mesh, graph, progress)
         limit_slopes(mesh, graph, bounds, estimates)
     if np.isnan(mesh.values).any():
         from fitmesh.surfaces.outline import extend_to_outline

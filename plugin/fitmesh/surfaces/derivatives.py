@@ -16,6 +16,7 @@ from fitmesh.jit import kernel, leaf, lean
 from fitmesh.progress import Progress
 from fitmesh.surfaces.sites import Mesh, extent_of
 from fitmesh.triangulation.half_edges import edges_by_vertex, following, preceding
+from fitmesh.triangulation.ordering import insertion_order
 
 # The columns of an array of estimates. The misfit is the residual as a fraction of the values' variation.
 GX, GY, HXX, HXY, HYY, MISFIT = range(6)
@@ -98,8 +99,8 @@ def quadratic_estimates(mesh: Mesh) -> Floats | None:
     return estimates
 
 
-def local_estimates(mesh: Mesh, graph: Graph, order: Ints, progress: Progress) -> Floats:
-    """Fit around each site of `order`. Vertices whose value is NaN are passed over."""
+def local_estimates(mesh: Mesh, graph: Graph, progress: Progress) -> Floats:
+    """Fit around each site. Vertices whose value is NaN are passed over."""
     estimates = np.zeros((len(mesh.points), 6))
     scratch = _Scratch(
         np.full(len(mesh.points), -1),
@@ -109,6 +110,7 @@ def local_estimates(mesh: Mesh, graph: Graph, order: Ints, progress: Progress) -
         np.empty((_TERMS + 1, _TERMS + 1)),
         np.empty((3, _TERMS)),
     )
+    order = insertion_order(mesh.points)  # Neighbours are then still in the cache.
     for start in range(0, len(order), _SITES_PER_CALL):
         progress("Estimating slopes", start / len(order))
         _fit_sites(mesh, graph, order[start : start + _SITES_PER_CALL], scratch, estimates)

@@ -17,7 +17,7 @@ from fitmesh.progress import Progress
 from fitmesh.surfaces.bezier import DOMAIN_POINTS
 from fitmesh.surfaces.derivatives import GX, GY, HXX, HXY, HYY, MISFIT, SMOOTH, Bounds
 from fitmesh.surfaces.gram import factor_gram
-from fitmesh.surfaces.sites import Mesh, as_complex, doubled_areas
+from fitmesh.surfaces.sites import Mesh, as_complex, doubled_areas, plumpness
 from fitmesh.triangulation.half_edges import ends_of
 
 MAX_SITES = 250_000
@@ -43,14 +43,13 @@ def well_behaved_nets(mesh: Mesh, estimates: Floats, bounds: Bounds, progress: P
         nets, start = grandine_nets(mesh, estimates, "direct", np.ones(2), progress)
     except MeshingError:
         return None
-    values, corners = mesh.values[mesh.triangles], as_complex(mesh.points)[mesh.triangles]
+    values = mesh.values[mesh.triangles]
     control = values @ DOMAIN_POINTS.T + nets[:, 0]
     changes, areas = np.abs(nets - start).max(axis=(1, 2)), doubled_areas(mesh.points, mesh.triangles)
-    # The slivers on a hull take large changes even from smooth data, but cover next to nothing.
-    plumpness = areas / np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1) ** 2
     bounded = bounds[0] <= control.min() and control.max() <= bounds[1]
     close_on_average = changes @ areas <= 0.15 * np.ptp(values, axis=1) @ areas
-    close_everywhere = (changes * plumpness).max() <= 0.05 * np.ptp(mesh.values)
+    # The slivers on a hull take large changes even from smooth data, but cover next to nothing.
+    close_everywhere = (changes * plumpness(mesh)).max() <= 0.05 * np.ptp(mesh.values)
     return nets if bounded and close_on_average and close_everywhere else None
 
 

@@ -81,7 +81,7 @@ def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress
         triangles = _triangulate(points, progress).cells
     mesh = Mesh(points, z.copy(), triangles, find_twins(triangles, len(points)))
     # Points rounded from a straight side of the hull leave triangles with no real width.
-    triangles, twins = keep_triangles(triangles, mesh.twins, ~rim_slivers(mesh, tolerance / 4))
+    triangles, twins = keep_triangles(triangles, mesh.twins, ~_rim_slivers(mesh, tolerance / 4))
     a, b = (as_complex(points)[ends_of(triangles, np.flatnonzero(twins < 0))] - complex(*points[0])).T
     if (a.conj() * b).imag.sum() <= tolerance * np.abs(b - a).sum():
         raise _on_a_line()
@@ -102,6 +102,13 @@ def _on_a_line() -> GeometryError:
 def doubled_areas(points: Floats, triangles: Ints) -> Floats:
     a, b, c = (as_complex(points)[corner] for corner in triangles.T)
     return ((b - a).conj() * (c - a)).imag
+
+
+def plumpness(mesh: Mesh) -> Floats:
+    """Each triangle's least height over its longest edge."""
+    corners = as_complex(mesh.points)[mesh.triangles]
+    longest = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+    return doubled_areas(mesh.points, mesh.triangles) / longest**2
 
 
 def as_complex(points: Floats) -> Array:
@@ -153,10 +160,10 @@ def _merge(xy: Floats, z: Floats, firsts: Ints, average: bool) -> tuple[Ints, Fl
     return rows, z[rows] + np.bincount(firsts, differences)[rows] / np.bincount(firsts)[rows]
 
 
-def rim_slivers(mesh: Mesh, height: float, flatness: float = 1.0) -> Bools:
+def _rim_slivers(mesh: Mesh, height: float) -> Bools:
     """Mark the triangles to peel from the boundary, without losing a vertex or pinching the mesh.
 
-    They rise above their boundary edge by less than `height`, and than `flatness` times its length.
+    They rise above their boundary edge by less than `height`.
     """
     points, corners = as_complex(mesh.points), mesh.triangles.ravel()
     pending = np.flatnonzero(mesh.twins < 0).tolist()
@@ -166,7 +173,7 @@ def rim_slivers(mesh: Mesh, height: float, flatness: float = 1.0) -> Bools:
         start, apex = points[corners[edge]], corners[preceding(edge)]
         base = points[corners[following(edge)]] - start
         at = (points[apex] - start) / base
-        if apex not in on_rim and 0 < at.real < 1 and at.imag < min(flatness, height / abs(base)):
+        if apex not in on_rim and 0 < at.real < 1 and at.imag * abs(base) < height:
             on_rim.add(apex)
             peeled[edge // 3] = True
             pending += [mesh.twins[following(edge)], mesh.twins[preceding(edge)]]

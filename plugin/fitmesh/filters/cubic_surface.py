@@ -1,0 +1,149 @@
+"""`cubic_surface`: a smooth surface through scattered points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyvista as pv
+from numpy.typing import ArrayLike
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.errors import InputError, warn
+from fitmesh.filters import height_fields
+from fitmesh.filters.height_fields import MAX_CELLS
+from fitmesh.surfaces.cubic import CubicSurface, Duplicates, Method, Outside, Solver, Start, fit_cubic
+from fitmesh.surfaces.sampling import on_grid, refine
+from fitmesh_io.cell_types import LINE, VERTEX
+from fitmesh_io.cells import Cells
+from fitmesh_io.datasets import to_dataset
+from fitmesh_io.model import Block, Group
+from fitmesh_io.topology import locate
+
+_COMFORTABLE_CELLS = 200_000
+_FINEST_DEFAULT = 8
+
+
+def cubic_surface(
+    dataset: pv.DataSet,
+    *,
+    scalars: str | None = None,
+    subdivisions: int | None = None,
+    points: tuple[int, int] | None = None,
+    method: Method = "auto",
+    outline: pv.DataSet | ArrayLike | None = None,
+    holes: Sequence[pv.DataSet | ArrayLike] = (),
+    outside: Outside = "nan",
+    duplicates: Duplicates = "mean",
+    rescale: bool | None = None,
+    start: Start = "fit",
+    solver: Solver = "direct",
+    max_cells: int = MAX_CELLS,
+    progress_bar: bool = False,
+) -> pv.PolyData:
+    """Fit a smooth height z(x, y) through a dataset's points, and return a mesh on it.
+
+    The dataset's faces serve as the triangulation, unless it has none or an outline or holes are given.
+    The result has the surface's exact "Normals", its edges as the boundaries "outline", "hole_1", "hole_2"...,
+    and the scheme used in `field_data["method"]`. Other point data are interpolated linearly. Refined faces
+    keep their cell data and names.
+
+    Parameters
+    ----------
+    scalars
+        The point array to take as the height, instead of z.
+    subdivisions
+        Into how many parts each edge is divided; the sites stay the first points. The default is 8, or fewer
+        to keep within 200,000 triangles.
+    points
+        Sample on a regular grid of (ni, nj) points over the surface's bounding box instead. Its quadrilaterals
+        off the surface are left out, unless `outside` gives them values.
+    outline, holes
+        Polygons that limit the surface, as arrays or datasets. Further loops of `outline` are holes.
+    method, outside, duplicates, rescale, start, solver
+        See `fit_cubic`, which also states the guarantees and the failures.
+
+    Examples
+    --------
+    >>> import numpy as np, pyvista as pv
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> cloud = pv.PolyData(np.column_stack([x, y, np.sin(3 * x) * y]))
+    >>> cloud.fitmesh.cubic_surface(subdivisions=4).fitmesh.patches().keys()
+    ['outline']
+    """
+    if points is not None and subdivisions is not None:
+        raise InputError("Give subdivisions for refined triangles, or points for a regular grid, not both.")
+    counts = None if points is None else height_fields.grid_counts(points, max_cells)
+    block = height_fields.only_block(dataset)
+    outer, *inner = [None] if outline is None else height_fields.polygons_of(outline)
+    inner += [polygon for hole in holes for polygon in height_fields.polygons_of(hole)]
+    has_faces = block.dimension == 2 and outer is None and not inner
+    triangles, parents = height_fields.triangles_of(block) if has_faces else (None, None)
+    surface = fit_cubic(
+        block.points[:, :2],
+        block.points[:, 2] if scalars is None else height_fields.point_array(block, scalars),
+        triangles,
+        method=method,
+        outline=outer,
+        holes=inner,
+        outside=outside,
+        duplicates=duplicates,
+        rescale=rescale,
+        start=start,
+        solver=solver,
+        progress_bar=progress_bar,
+    )
+    if counts is None:
+        parts = height_fields.choose_parts(len(surface.triangles), subdivisions, max_cells, _FINEST_DEFAULT, _COMFORTABLE_CELLS)
+        samples, along = refine(surface, parts)
+    else:
+        samples = on_grid(surface, counts)
+    point_data = height_fields.carried(block.point_data, _source_rows(surface)[samples.vertices], samples.weights)
+    point_data["Normals"] = height_fields.unit_normals(samples.gradients)
+    if scalars is not None:
+        point_data[scalars] = samples.points[:, 2].copy()
+    result = Block(
+        samples.points,
+        height_fields.faces(samples.cells),
+        tuple(height_fields.named_edges(samples.points, samples.cells, inner)),
+        point_data=point_data,
+        field_data={**block.field_data, "method": np.array([surface.method])},
+    )
+    if counts is None and parents is not None:
+        result = _with_names_of(block, result, parents, surface.rows, along)
+    elif block.groups:
+        warn(f"The names {', '.join(group.name for group in block.groups)} have no place on the new cells.")
+    mesh = to_dataset(result, polydata=True)
+    mesh.point_data.active_normals_name = "Normals"
+    return mesh
+
+
+def _source_rows(surface: CubicSurface) -> Ints:
+    """The row of the input that gives each vertex its data. A vertex added on an outline takes the nearest."""
+    rows, added = surface.rows.copy(), surface.rows < 0
+    if added.any():
+        from scipy.spatial import KDTree
+
+        xy: Floats = surface.points[:, :2]
+        rows[added] = rows[~added][KDTree(xy[~added]).query(xy[added])[1]]
+    return rows
+
+
+def _with_names_of(source: Block, refined: Block, parents: Ints, rows: Ints, along: Ints) -> Block:
+    """Hand the cell data and the groups of a surface down to its refinement."""
+    parents = np.repeat(parents, (along.shape[1] - 1) ** 2)
+    groups = [replace(group, members=np.flatnonzero(np.isin(parents, ids))) for group, ids in source.regions]
+    for group, elements in source.patches:
+        if elements.dimension == 0:
+            members = Cells.uniform(VERTEX, np.flatnonzero(np.isin(rows, elements.connectivity)))
+        else:
+            found = locate(elements, Cells.uniform(LINE, rows[along[:, [0, -1]]]))
+            chains = along[found[found >= 0]]
+            members = Cells.uniform(LINE, np.stack([chains[:, :-1], chains[:, 1:]], axis=-1))
+        groups.append(replace(group, members=members))
+    named = [g.members for g in groups if isinstance(g.members, Cells) and g.members.dimension == 1]
+    for group, edges in refined.patches:
+        rest = edges.take(locate(edges, Cells.concatenate(named)) < 0) if named else edges
+        if len(rest) and all(group.name != other.name for other in groups):
+            groups.append(replace(group, members=rest))
+    cell_data = {name: values[parents] for name, values in source.cell_data.items() if name != "Normals"}
+    return replace(refined, groups=tuple(groups), cell_data=cell_data)

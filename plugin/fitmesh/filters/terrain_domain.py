@@ -1,0 +1,90 @@
+"""`terrain_domain`: the closed surface of the air above a terrain, ready for `tetrahedralize`."""
+
+import math
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+import pyvista as pv
+
+from fitmesh.errors import InputError
+from fitmesh.filters import height_fields
+from fitmesh.filters.height_fields import MAX_CELLS
+from fitmesh.progress import reporting
+from fitmesh.surfaces.cubic import CubicSurface, fit_cubic
+from fitmesh.surfaces.polygons import signed_area
+from fitmesh.surfaces.terrain import close_plan, even_plan
+from fitmesh.triangulation.half_edges import boundary_loops, find_twins
+from fitmesh_io.datasets import to_dataset
+from fitmesh_io.model import Block, Group
+
+
+def terrain_domain(
+    terrain: pv.DataSet | CubicSurface,
+    *,
+    height: float | None = None,
+    size: float | None = None,
+    max_cells: int = MAX_CELLS,
+    progress_bar: bool = False,
+) -> pv.PolyData:
+    """Close a terrain with vertical sides and a level top, into a watertight surface of even triangles.
+
+    The triangles face outward and are named "ground" (a wall), "sides" and "top". A hole in the terrain
+    becomes a shaft with the wall "hole_1", "hole_2"..., from the largest down. The ground's points lie on the
+    smooth surface through the terrain's, and its edge follows the terrain's to within a twentieth of `size`.
+
+    Parameters
+    ----------
+    terrain
+        A `CubicSurface`, a surface with one height at each (x, y) such as `cubic_surface` and
+        `bicubic_surface` return, or survey points. All three coordinates must be in the same unit.
+    height
+        Of the top above the highest ground. The default is three times the relief, or a fifth of the
+        terrain's width (the root of its area) if that is more.
+    size
+        The length of the triangles' edges. The default is a thirtieth of the width.
+
+    Examples
+    --------
+    >>> import numpy as np, pyvista as pv
+    >>> x, y = np.random.default_rng(0).random((2, 100))
+    >>> survey = pv.PolyData(np.column_stack([x, y, 0.1 * np.sin(3 * x) * y]))
+    >>> survey.fitmesh.terrain_domain(height=0.5, size=0.1).fitmesh.patches().keys()
+    ['ground', 'top', 'sides']
+    """
+    for name, value in ("height", height), ("size", size):
+        if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
+            raise InputError(f"{name} must be a length above 0, not {value!r}.")
+    # Straightening the edge may carry it a little beyond the surface.
+    surface = replace(_fitted(terrain, progress_bar), outside="nearest")
+    sites = surface.points
+    loops = boundary_loops(surface.triangles, find_twins(surface.triangles, len(sites)))
+    polygons = [sites[loop, :2] for loop in loops]
+    width, relief = math.sqrt(sum(map(signed_area, polygons))), float(np.ptp(sites[:, 2]))
+    size, height = size or width / 30, height or max(3 * relief, width / 5)
+    perimeter = sum(np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1).sum() for polygon in polygons)
+    area = 4.6 * np.ptp(sites[:, :2], axis=0).prod() + 2 * perimeter * (height + relief)
+    height_fields.require_room(area / size / size, max_cells, "Check that x, y and z share a unit; use a larger size")
+    with reporting(progress_bar) as progress:
+        progress("Closing the domain", None)
+        plan = even_plan(polygons, size)
+        ground = surface(plan.points)
+        top = ground.max() + height
+        layers = max(round((top - ground[np.concatenate(plan.loops)].mean()) / size), 1)
+        points, parts = close_plan(plan, ground, top, layers)
+    walls = [name.replace("outline", "sides") for name in height_fields.loop_names(polygons)]
+    names = np.repeat(["ground", "top", *walls], [len(part) for part in parts])
+    groups = tuple(
+        Group(name, np.flatnonzero(names == name), "" if name in ("top", "sides") else "wall")
+        for name in dict.fromkeys(["ground", "top", "sides", *sorted(walls)])
+    )
+    return to_dataset(Block(points, height_fields.faces(np.concatenate(parts)), groups), polydata=True)
+
+
+def _fitted(terrain: pv.DataSet | CubicSurface, progress_bar: bool) -> CubicSurface:
+    if isinstance(terrain, CubicSurface):
+        return terrain
+    block = height_fields.only_block(terrain)
+    triangles = height_fields.triangles_of(block)[0] if block.dimension == 2 else None
+    xy, z = block.points[:, :2], block.points[:, 2]
+    return fit_cubic(xy, z, triangles, method="clough-tocher", rescale=False, progress_bar=progress_bar)
