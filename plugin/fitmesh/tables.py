@@ -79,9 +79,7 @@ class Table:
         chosen = [spare.pop(0) if index is None else index for index in named]
         if guessed:
             taken = ", ".join(map(self._name, chosen))
-            warn(
-                f"{self.source} has {width} columns of numbers; took {taken}. Name others if need be."
-            )
+            warn(f"{self.source} has {width} columns of numbers; took {taken}. Name others if need be.")
         return chosen
 
     def _axis(self, axis: int) -> int | None:

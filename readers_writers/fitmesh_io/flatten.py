@@ -38,7 +38,7 @@ def flatten(blocks: Sequence[Block]) -> Block:
     joined = joins.with_found_joins(blocks)
     if found := sum(len(new.links) - len(old.links) for old, new in zip(blocks, joined, strict=True)):
         warn(f"Merged block faces that coincide (joins: {found}). Name them as patches to keep them apart.")
-    if turned := [block.name or "the grid" for block in blocks if _left_handed(block)]:
+    if turned := [block.name or "the grid" for block in blocks if left_handed(block)]:
         warn(f"Turned over the cells of {listed(turned)}: i, j and k are left-handed there.")
     blanked = np.concatenate([blanked_cells(block) for block in blocks])
     if blanked.any():
@@ -67,7 +67,7 @@ def blanked_cells(block: Block) -> Bools:
     return hidden
 
 
-def _left_handed(block: Block) -> bool:
+def left_handed(block: Block) -> bool:
     """Whether most of a sample of a structured block's hexahedra are inside out."""
     if block.shape is None or block.dimension < 3:
         return False
@@ -86,7 +86,7 @@ def _concatenated(blocks: Sequence[Block]) -> Block:
     cells, groups, links = [], [], []
     for block, start, cell_start in zip(blocks, starts, cell_starts, strict=False):
         numbers = start + np.arange(len(block.points))
-        own = mirrored(block.cells, np.full(block.n_cells, _left_handed(block)))
+        own = mirrored(block.cells, np.full(block.n_cells, left_handed(block)))
         cells.append(own.renumbered(numbers) if start else own)
         groups += [replace(group, members=ids + cell_start) for group, ids in block.regions]
         groups += [replace(group, members=elements.renumbered(numbers)) for group, elements in block.patches]

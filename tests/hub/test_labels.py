@@ -7,11 +7,11 @@ import pyvista as pv
 
 from fitmesh_io import labels
 from fitmesh_io.cell_types import VERTEX
-from fitmesh_io.cells import Cells, offsets_of
+from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.errors import FitmeshError, FitmeshWarning
 from fitmesh_io.model import Group, Link
-from fitmesh_io.topology import facets
+from shapes import as_polyhedra
 
 AWKWARD_NAME = 'Einlaß <"1"> & %20\n'
 
@@ -27,11 +27,6 @@ def labelled_block():
     shift = pv.Transform().translate(3, 0, 0).matrix
     link = Link("ends", block.point_ids[..., 0].ravel(), block.point_ids[..., -1].ravel(), transform=shift)
     return replace(block, groups=groups, links=(link,))
-
-
-def as_polyhedra(block):
-    every = facets(block.cells)
-    return replace(block, layout=Cells.polyhedra(every.elements, offsets_of(np.bincount(every.owners))))
 
 
 def summary(block):

@@ -3,11 +3,12 @@
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats, Ints
-from fitmesh.filters.elements import centres, plane_normal, simplices, vector_areas
+from fitmesh.filters.elements import plane_normal, vector_areas
 from fitmesh.progress import Progress, silent
 from fitmesh.quality.corners import Shapes, face_shapes, solid_shapes, unmeasured
 from fitmesh_io.cell_types import CELL_TYPES, POLYHEDRON, PYRAMID, TETRA
 from fitmesh_io.cells import Cells
+from fitmesh_io.orientation import signed_volumes
 from fitmesh_io.topology import facets
 
 _CHUNK = 8192
@@ -54,25 +55,15 @@ def _measure(points: Floats, number: int, rows: Ints, cells: Cells) -> Shapes:
     if kind.dimension == 2:
         shapes = face_shapes(points, corners)
     elif number == POLYHEDRON:
-        return unmeasured(np.where(_closed(points, cells), _volumes(points, cells), 0))
+        return unmeasured(np.where(_closed(points, cells), signed_volumes(points, cells), 0))
     else:
         shapes = solid_shapes(points, corners, linear.name)
         if kind.linear != TETRA:
-            shapes = shapes._replace(sizes=_volumes(points, cells))
+            shapes = shapes._replace(sizes=signed_volumes(points, Cells.uniform(kind.linear, corners)))
     # A pyramid's map is singular at its apex.
     if kind != linear and kind.dimension == points.shape[1] and kind.linear != PYRAMID:
         shapes = shapes._replace(positive=shapes.positive & _positive_at_nodes(points[rows], number))
     return shapes
-
-
-def _volumes(points: Floats, solids: Cells) -> Floats:
-    """Volumes within the corners, by the divergence theorem. Warped faces are fanned about their centres."""
-    faces, owners = facets(solids)
-    triangles, pieces = simplices(faces)
-    middles = centres(points, faces) - centres(points, solids)[owners]
-    a, b, c = (points[column] for column in triangles.T)
-    volumes = np.einsum("ij,ij->i", np.cross(b - a, c - a), middles[pieces]) / 6
-    return np.bincount(owners[pieces], volumes, len(solids))
 
 
 def _closed(points: Floats, solids: Cells) -> Bools:

@@ -14,7 +14,8 @@ from fitmesh.quality.contact import touching
 from fitmesh.quality.report import Report
 from fitmesh_io.cell_types import CELL_TYPES
 from fitmesh_io.cells import Cells
-from fitmesh_io.flatten import flatten
+from fitmesh_io.errors import collecting_warnings
+from fitmesh_io.flatten import flatten, left_handed
 from fitmesh_io.model import Block
 from fitmesh_io.topology import element_ids, facets, locate
 
@@ -46,7 +47,8 @@ def check_blocks(blocks: list[Block], progress: Progress = silent) -> Report:
     lost = sum(int((~np.isfinite(block.points)).any(axis=1).sum()) for block in blocks)
     if lost:
         raise InputError(f"{lost} of the mesh's points have NaN or infinite coordinates.")
-    block = flatten(blocks)
+    with collecting_warnings():  # The merged mesh is only looked at, so nothing is lost by merging.
+        block = flatten(blocks)
     points = own_coordinates(block.points, block.cells)
     shapes = cell_shapes(points, block.cells, progress)
     inverted = np.flatnonzero(~shapes.positive)
@@ -54,11 +56,16 @@ def check_blocks(blocks: list[Block], progress: Progress = silent) -> Report:
     unmatched, unnamed = _unmatched(block, points)
     faults = {"cell(s) are inverted or flat": block.cells.take(inverted), **unmatched}
     places = {fault: centres(block.points, elements) for fault, elements in faults.items() if len(elements)}
+    problems = [f"{len(at):,} {fault}, first at {place(at[0])}" for fault, at in places.items()]
+    inside_out = list(filter(left_handed, blocks))
+    problems += [
+        f"{part.name or 'the grid'} is inside out: i, j and k are left-handed" for part in inside_out
+    ]
     return Report(
-        problems=tuple(f"{len(at):,} {fault}, first at {place(at[0])}" for fault, at in places.items()),
+        problems=tuple(problems),
         **{name: facts[name] for name in ("points", "cells", "cell_types", "patches", "regions")},
         size=float(np.nansum(shapes.sizes)) if block.dimension else None,
-        inverted_cells=len(inverted),
+        inverted_cells=min(len(inverted) + sum(part.n_cells for part in inside_out), block.n_cells),
         unmatched_faces=sum(map(len, unmatched.values())),
         unnamed_boundary_faces=unnamed,
         unused_points=int((np.bincount(block.cells.connectivity, minlength=len(points)) == 0).sum()),
@@ -75,14 +82,17 @@ def _unmatched(block: Block, points: Floats) -> tuple[dict[str, Cells], int]:
     """The unmatched facets by their fault, and how many boundary facets have no name."""
     if block.dimension < 2:
         return {}, 0
-    every = facets(block.cells).elements
+    every, owners = facets(block.cells)
     ids = element_ids(every)
     uses, balance = np.bincount(ids), np.bincount(ids, _directions(every))
     samples = np.empty(len(uses), np.int64)
     samples[ids] = np.arange(len(ids))
-    outer = every.take(samples[uses == 1])
-    named = Cells.concatenate([elements for _, elements in block.patches if elements.dimension == outer.dimension])
-    unnamed = outer.take(locate(outer, named) < 0)
+    outer, owners = every.take(samples[uses == 1]), owners[samples[uses == 1]]
+    named = Cells.concatenate(
+        [elements for _, elements in block.patches if elements.dimension == outer.dimension]
+    )
+    nameless = locate(outer, named) < 0
+    unnamed = outer.take(nameless)
     noun = "face(s)" if block.dimension == 3 else "edge(s)"
     return {
         f"{noun} belong to more than two cells": every.take(samples[uses > 2]),
@@ -90,7 +100,7 @@ def _unmatched(block: Block, points: Floats) -> tuple[dict[str, Cells], int]:
             samples[(uses == 2) & (balance != 0)]
         ),
         f"{noun} lie against others without being joined (a crack, or hanging nodes)": unnamed.take(
-            _cracked(points, unnamed)
+            _cracked(points, unnamed, owners[nameless])
         ),
     }, len(unnamed)
 
@@ -106,11 +116,11 @@ def _directions(elements: Cells) -> Ints:
     return directions
 
 
-def _cracked(points: Floats, outer: Cells) -> Bools:
+def _cracked(points: Floats, outer: Cells, owners: Ints) -> Bools:
     cracked = np.zeros(len(outer), bool)
     if outer.dimension == points.shape[1] - 1:
-        pieces, owners = simplices(outer)
-        cracked[owners[touching(points[pieces])]] = True
+        pieces, faces = simplices(outer)
+        cracked[faces[touching(points[pieces], owners[faces])]] = True
     # Twins are found by their corners too, which also serves warped faces and the edges of a surface.
     used = np.unique(outer.connectivity)
     merged = np.zeros(len(points), np.int64)

@@ -36,7 +36,7 @@ def vector_areas(points: Floats, faces: Cells) -> Floats:
 
 
 def plane_normal(points: Floats, faces: Cells) -> Floats | None:
-    """The unit normal of the plane in which all the faces lie, on the side most of them face, if there is one."""
+    """The unit normal of the faces' common plane, if they have one, on the side that most of them face."""
     origin, extent = points[faces.connectivity[0]], np.ptp(points, axis=0).max() or 1.0
     offsets = (points - origin) / extent
     areas = vector_areas(offsets, faces)

@@ -46,7 +46,9 @@ def _patches(block: Block) -> list[tuple[Group, Block]]:
         on_patch[elements.connectivity] = True
     near = np.logical_or.reduceat(on_patch[block.cells.connectivity], block.cells.offsets[:-1])
     candidates = facets(block.cells.take(near)).elements
-    candidates = candidates.take(np.logical_and.reduceat(on_patch[candidates.connectivity], candidates.offsets[:-1]))
+    candidates = candidates.take(
+        np.logical_and.reduceat(on_patch[candidates.connectivity], candidates.offsets[:-1])
+    )
     return [(group, _piece(block, _outward(elements, candidates))) for group, elements in block.patches]
 
 
@@ -67,7 +69,9 @@ def _piece(block: Block, cells: Cells, cell_ids: Ints | None = None) -> Block:
         block.points[used],
         cells.renumbered(numbers),
         point_data={name: values[used] for name, values in block.point_data.items()},
-        cell_data={} if cell_ids is None else {name: values[cell_ids] for name, values in block.cell_data.items()},
+        cell_data={}
+        if cell_ids is None
+        else {name: values[cell_ids] for name, values in block.cell_data.items()},
     )
 
 
@@ -76,7 +80,11 @@ def _joined(pieces: list[Block]) -> Block:
     starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
     cells = [piece.cells.renumbered(np.arange(*starts[n : n + 2])) for n, piece in enumerate(pieces)]
     point_data, cell_data = (
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0] if all(name in part for part in parts)}
+        {
+            name: np.concatenate([part[name] for part in parts])
+            for name in parts[0]
+            if all(name in part for part in parts)
+        }
         for parts in ([piece.point_data for piece in pieces], [piece.cell_data for piece in pieces])
     )
     points = np.concatenate([piece.points for piece in pieces])

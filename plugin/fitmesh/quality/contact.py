@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats
+from fitmesh.arrays import Bools, Floats, Ints
 
 _NEIGHBOURS = 6
 _CHUNK = 50_000
 _GAP = 1e-9
 
 
-def touching(simplices: Floats) -> Bools:
+def touching(simplices: Floats, owners: Ints) -> Bools:
     """Which of (n, 3, 3) triangles, or (n, 2, 2) segments, lie back to back with a neighbour.
 
     Two do when their normals are opposed and the centre of one is on the other, to within `_GAP` of its size.
+    The two sides of one thin cell (they have one owner) don't count.
     """
     from scipy.spatial import KDTree
 
@@ -30,6 +31,7 @@ def touching(simplices: Floats) -> Bools:
         these, others = np.repeat(np.arange(len(nearest)) + start, nearest.shape[1]), nearest.ravel()
         offsets = centres[these] - simplices[others, 0]
         opposed = np.einsum("ij,ij->i", normals[these], normals[others]) < -1 + 1e-12
+        opposed &= owners[these] != owners[others]
         close = opposed & (np.abs(np.einsum("ij,ij->i", offsets, normals[others])) <= gaps[others])
         these, others = these[close], others[close]
         weights = np.einsum("nj,njk->nk", offsets[close], np.linalg.pinv(edges[others]))

@@ -42,14 +42,16 @@ def solid_shapes(points: Floats, cells: Ints, name: str) -> Shapes:
     areas = [_norm(normal) for normal in normals]
     volumes = _dot(edges[0], normals[0])
     jacobians = _ratio(volumes, lengths[0] * lengths[1] * lengths[2])
-    angles = [np.arctan2(np.abs(volumes) * lengths[k], -_dot(normals[k - 2], normals[k - 1])) for k in range(3)]
+    angles = [
+        np.arctan2(np.abs(volumes) * lengths[k], -_dot(normals[k - 2], normals[k - 1])) for k in range(3)
+    ]
     heights = _ratio(np.abs(volumes), np.maximum.reduce(areas))
     with np.errstate(over="ignore"):
         sizes = volumes[:, 0] / 6 * scales**3
     return Shapes(
         _positive(points, corners, jacobians).all(axis=1),
         sizes,
-        np.minimum(jacobians.min(axis=1) / ideal_jacobian, 1),
+        (jacobians.min(axis=1) / ideal_jacobian).clip(-1, 1),
         np.degrees(np.minimum.reduce(angles).min(axis=1)),
         np.degrees(np.maximum.reduce(angles).max(axis=1)),
         _aspect_ratios(np.maximum.reduce(lengths), heights, ideal_height),
@@ -69,13 +71,15 @@ def face_shapes(points: Floats, cells: Ints) -> Shapes:
     angles = np.degrees(np.arctan2(areas, _dot(ahead, behind))) % 360
     sizes = _dot(vector_areas, normals)[:, 0]
     if cells.shape[1] > 4:  # A polygon may have straight and re-entrant corners.
-        return unmeasured(sizes * scales**2)._replace(smallest_angles=angles.min(1), largest_angles=angles.max(1))
+        return unmeasured(sizes * scales**2)._replace(
+            smallest_angles=angles.min(1), largest_angles=angles.max(1)
+        )
     ideal = np.sqrt(3 / 4) if cells.shape[1] == 3 else 1.0
     heights = _ratio(np.abs(areas), np.maximum(lengths, _norm(behind)))
     return Shapes(
         (_positive(points, corners, jacobians) if planar else jacobians > 0).all(axis=1),
         sizes * scales**2,
-        np.minimum(jacobians.min(axis=1) / ideal, 1),
+        (jacobians.min(axis=1) / ideal).clip(-1, 1),
         angles.min(axis=1),
         angles.max(axis=1),
         _aspect_ratios(lengths, heights, ideal),

@@ -45,7 +45,9 @@ class Report:
 
     def as_dict(self) -> dict[str, Any]:
         """The printed facts, as JSON can hold them."""
-        facts = {item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("listed", True)}
+        facts = {
+            item.name: getattr(self, item.name) for item in fields(self) if item.metadata.get("listed", True)
+        }
         infinite = {name: None for name, x in facts.items() if isinstance(x, float) and not math.isfinite(x)}
         return {"valid": self.valid, **facts, **infinite}
 
