@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats, Ints
-from fitmesh.errors import GeometryError, warn
+from fitmesh.arrays import Bools, Floats, Ints, as_floats
+from fitmesh.errors import GeometryError, LimitError, warn
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.crossings import crossing_triangles
 from fitmesh.tetmesh.edges import edges_of
@@ -17,6 +17,8 @@ from fitmesh.tetmesh.types import VOID, Surface
 
 Filled = Literal["solid", "all", "outside", "everything"]
 """The spaces to mesh: the material; that and its cavities; only the outside; or the outside and all within."""
+
+_RANGE = 1e30
 
 
 class Polygons(NamedTuple):
@@ -41,6 +43,7 @@ class Prepared(NamedTuple):
 def prepare(polygons: Polygons, filled: Filled = "solid", progress: Progress = silent) -> Prepared:
     """Make a sound surface, warn of what that took, or raise `SurfaceError`."""
     progress("Checking the surface", None)
+    _require_range(polygons.points)
     soup = _sound(_welded(polygons), progress)
     edges = edges_of(soup.triangles)
     spaces = find_spaces(soup.points, soup.triangles, edges)
@@ -57,14 +60,40 @@ def prepare(polygons: Polygons, filled: Filled = "solid", progress: Progress = s
     kept = (sides != VOID).any(axis=1)
     sides, on_hull, soup = sides[kept], spaces.on_hull[kept], soup.only(kept)
 
-    # An interface looks from the lower region to the higher, so that neighbours agree.
-    turned = (sides[:, 0] == VOID) | ((sides[:, 0] > sides[:, 1]) & (sides[:, 1] != VOID))
+    turned = _is_backwards(sides)
     for array in sides, on_hull, soup.triangles:
         array[turned] = array[turned, ::-1]
     used, triangles = np.unique(soup.triangles, return_inverse=True)
     patches = np.zeros(len(sides), np.int32)
     surface = Surface(soup.points[used], triangles.astype(np.int32), sides.astype(np.int32), patches)
     return Prepared(surface, used, soup.sources, on_hull)
+
+
+def with_known_sides(points: Floats, triangles: Ints, sides: Ints, patches: Ints) -> Surface:
+    """Make a surface of distinct triangles whose regions are known, or raise `SurfaceError`.
+
+    `sides` are as in `Surface`, but the void may be on either. Nothing is mended, and points keep their numbers.
+    """
+    points = as_floats(points, "The surface's points")
+    _require_range(points)
+    require_sound(points, triangles, edges_of(triangles), crossing_triangles(points, triangles))
+    turned = _is_backwards(sides)[:, None]
+    triangles, sides = (np.where(turned, array[:, ::-1], array).astype(np.int32) for array in (triangles, sides))
+    return Surface(points, triangles, sides, patches.astype(np.int32))
+
+
+def _is_backwards(sides: Ints) -> Bools:
+    """An interface looks from the lower region to the higher, so that neighbours agree."""
+    return (sides[:, 0] == VOID) | ((sides[:, 0] > sides[:, 1]) & (sides[:, 1] != VOID))
+
+
+def _require_range(points: Floats) -> None:
+    reach = np.abs(points).max()
+    if reach and not 1 / _RANGE <= reach <= _RANGE:
+        raise LimitError(
+            f"The largest coordinate is {reach:.3g}, and must be between {1 / _RANGE:g} and {_RANGE:g}. "
+            "Scale the surface."
+        )
 
 
 def _welded(polygons: Polygons) -> Soup:

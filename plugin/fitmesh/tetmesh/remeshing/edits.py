@@ -95,7 +95,7 @@ def try_draft(mesh: Mesh, envelope: Envelope, draft: Ints, rows: int, vertex: in
     return True
 
 
-@leaf
+@lean
 def _is_near_input(points: Floats, envelope: Envelope, draft: Ints, rows: int, vertex: int, reach: float) -> bool:
     for row in range(rows):
         if draft[row, 0] == NONE:
@@ -115,7 +115,7 @@ def _is_near_input(points: Floats, envelope: Envelope, draft: Ints, rows: int, v
     return True
 
 
-@leaf
+@lean
 def _rehouse_witnesses(mesh: Mesh, envelope: Envelope, draft: Ints, rows: int, reach: float) -> bool:
     """Find each witness of the old triangles a new one within reach."""
     for row in range(rows):
@@ -137,7 +137,7 @@ def _rehouse_witnesses(mesh: Mesh, envelope: Envelope, draft: Ints, rows: int, r
     return True
 
 
-@leaf
+@lean
 def _move_witnesses(first_witness: Ints, envelope: Envelope, draft: Ints, rows: int) -> None:
     following, homeless = envelope.next_witness, NONE
     for row in range(rows):
@@ -166,7 +166,7 @@ def _meets_draft(points: Floats, triangle: Corners, draft: Ints, rows: int) -> b
     return False
 
 
-@leaf
+@lean
 def _crosses(mesh: Mesh, draft: Ints, rows: int) -> bool:
     box = EMPTY
     for row in range(rows):
@@ -188,7 +188,7 @@ def _crosses(mesh: Mesh, draft: Ints, rows: int) -> bool:
     return False
 
 
-@leaf
+@lean
 def _commit(mesh: Mesh, draft: Ints, rows: int) -> None:
     for row in range(rows):
         source, t = draft[row, SOURCE], draft[row, SLOT]

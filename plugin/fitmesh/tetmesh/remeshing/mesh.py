@@ -152,7 +152,7 @@ def edge_kind(mesh: Mesh, a: int, b: int) -> int:
     while corner != NONE:
         after, before = ring(mesh.triangles, corner)
         if b == after or b == before:
-            return ring_kinds(mesh.kinds, corner)[b == before]
+            return ring_kinds(mesh.kinds, corner)[int(b == before)]
         corner = mesh.next_corner[corner]
     return NONE
 

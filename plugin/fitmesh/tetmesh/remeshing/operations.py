@@ -134,7 +134,7 @@ def _project(envelope: Envelope, p: Point, up: Point, is_on_line: bool, reach: f
     return nearest(finder, p, ANY_WAY if is_on_line else up, reach, 1e-9 * envelope.reach)
 
 
-@leaf
+@lean
 def _split(mesh: Mesh, envelope: Envelope, draft: Ints, a: int, b: int, kind: int) -> bool:
     """Cut an edge in the middle, and put the new vertex on the input if that is admitted."""
     rows, v = _draft_star(mesh, draft, a, b), mesh.counts[POINTS]
@@ -161,7 +161,7 @@ def _split(mesh: Mesh, envelope: Envelope, draft: Ints, a: int, b: int, kind: in
     return False
 
 
-@leaf
+@lean
 def _may_merge(mesh: Mesh, v: int, w: int, kind: int, is_tiny: bool) -> bool:
     """Whether the lines through `v` allow it to go to `w`."""
     freedom = _freedom(mesh, v)
@@ -217,7 +217,7 @@ def _collapse(mesh: Mesh, envelope: Envelope, draft: Ints, v: int, w: int, kind:
     return True
 
 
-@leaf
+@lean
 def _flip(mesh: Mesh, envelope: Envelope, draft: Ints, a: int, b: int, kind: int) -> bool:
     """Swap the diagonal of two triangles if that widens their smallest angle.
 
@@ -250,7 +250,7 @@ def _flip(mesh: Mesh, envelope: Envelope, draft: Ints, a: int, b: int, kind: int
     return True
 
 
-@leaf
+@lean
 def _relax(mesh: Mesh, envelope: Envelope, draft: Ints, v: int) -> bool:
     """Move a vertex over the input towards the middle of its neighbours, or of its two on a line."""
     freedom, rows = _freedom(mesh, v), _draft_star(mesh, draft, v, v)

@@ -1,0 +1,166 @@
+"""Fill a closed surface with tetrahedra."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Literal, cast
+
+import numpy as np
+import pyvista as pv
+from numpy.typing import ArrayLike
+
+from fitmesh.arrays import Floats
+from fitmesh.errors import InputError, require_choice
+from fitmesh.filters import closed_surface
+from fitmesh.progress import Progress, reporting
+from fitmesh.tetmesh.intake.defects import SurfaceError
+from fitmesh.tetmesh.intake.enclosure import SPHERE_SIDE, Enclosure, shell_around
+from fitmesh.tetmesh.intake.prepare import Filled, Polygons, Prepared, prepare
+from fitmesh.tetmesh.pipeline import DEFAULT_MAX_CELLS, Boundary, Settings, mesh_regions, tolerance_of
+from fitmesh.tetmesh.refinement.sizing import Sizing
+from fitmesh.tetmesh.types import Filling, Surface
+from fitmesh_io.cell_types import TETRA, TRIANGLE
+from fitmesh_io.cells import Cells
+from fitmesh_io.datasets import to_dataset
+from fitmesh_io.model import Block, Group
+from fitmesh_io.names import unique
+
+Size = float | Callable[[Floats], ArrayLike]
+
+_NO_MEMBERS = np.zeros(0, np.int64)
+
+
+def tetrahedralize(
+    surface: pv.DataSet | pv.MultiBlock,
+    *,
+    size: Size | Mapping[str, float] | Mapping[str | None, Size] | None = None,
+    growth: float = 1.3,
+    boundary: Boundary = "split",
+    refine: bool = True,
+    cavities: Literal["empty", "fill"] = "empty",
+    enclosure: Enclosure | None = None,
+    tolerance: float | None = None,
+    feature_angle: float = 30.0,
+    max_cells: int = DEFAULT_MAX_CELLS,
+    progress_bar: bool = False,
+) -> pv.UnstructuredGrid:
+    """Fill a closed surface with positive tetrahedra that meet face to face.
+
+    The surface may have several bodies, cavities, shared interfaces, any polygons and any orientation, and may
+    be a MultiBlock of named patches or bodies. Defects of round-off size are mended with a warning.
+
+    Parameters
+    ----------
+    size
+        The edge length: a number, a function from (n, 3) points to n lengths, or a dict by patch name, in
+        which the key None holds a number or function for everywhere. By default it follows the surface.
+    growth
+        The ratio by which lengths may grow from one cell to the next.
+    boundary
+        "split" moves no vertex, and may subdivide the triangles. "keep" leaves exactly the given triangles.
+        "remesh" makes new, well-shaped ones; use it for CAD exports made of needles.
+    refine
+        If false, add only the points that the boundary needs.
+    cavities
+        "fill" makes each cavity a region of its own.
+    enclosure
+        Mesh the outside instead, up to a "box" (sides xmin ... zmax) or a "sphere" (farfield) that reaches five
+        diagonals from the body's centre. Six numbers give the box's bounds, and one the sphere's radius.
+    tolerance
+        For "remesh": the greatest distance between the old surface and the new. The default is a thousandth
+        of the diagonal, or less for thin bodies. It is stated in the result's field data, as "tolerance".
+    feature_angle
+        For "remesh": edges that bend by more degrees than this are kept.
+    max_cells
+        A larger mesh is refused early, with an estimate. At most 100 million.
+
+    Returns
+    -------
+    The tetrahedra, whose volume is checked against the surface's. Patches keep their names, and unnamed faces
+    are "boundary", or "body" in an enclosure. Regions are named, and if there are several the cell array "region"
+    numbers them. Point data is interpolated on the boundary, and copied inward from there.
+
+    Raises
+    ------
+    FitmeshError
+        For holes and self-intersections, with the offending triangles in its `faces` to plot; for triangles that
+        "keep" can't keep; and for a mesh past `max_cells`.
+
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> mesh = pv.Box().fitmesh.tetrahedralize(size=0.5)
+    >>> round(mesh.volume, 9)
+    8.0
+    """
+    require_choice("cavities", cavities, ("empty", "fill"))
+    by_patch = dict(cast("Mapping[str | None, Size]", size)) if isinstance(size, Mapping) else {None: size}
+    sizing = Sizing(by_patch.pop(None, None), growth=growth)
+    settings = Settings(sizing, boundary, refine, tolerance, feature_angle, max_cells)
+    parts = closed_surface.parts_of(surface)
+    with reporting(progress_bar) as progress:
+        prepared = _prepared(parts.polygons, cavities == "fill", enclosure is not None, progress)
+        default = Group("boundary", _NO_MEMBERS) if enclosure is None else Group("body", _NO_MEMBERS, "wall")
+        numbers, patches = closed_surface.name_patches(parts, prepared, default)
+        given, shell = prepared.surface._replace(patches=numbers), None
+        if enclosure is not None:
+            shell = shell_around(given.points, enclosure, sizing.largest)
+            patches += _sides(shell.names, int(numbers.max()) + 1, {patch.name for patch in patches})
+        settings = replace(settings, sizing=replace(sizing, patch_sizes=_by_number(by_patch, patches)))
+        meshed, filling = mesh_regions(given, settings, progress, shell)
+
+        progress("Naming", None)
+        regions = closed_surface.name_regions(parts, prepared, enclosure is not None)
+        block = _named_block(meshed, filling, patches, regions)
+        if boundary == "remesh":
+            block = replace(block, field_data={"tolerance": np.array([tolerance_of(given, settings)])})
+        if parts.point_data:
+            from fitmesh.tetmesh.carry import carrier_to
+
+            carry = carrier_to(filling, given, 0 if boundary == "remesh" else len(given.points)).carry
+            data = {name: carry(values[prepared.point_sources]) for name, values in parts.point_data.items()}
+            block = replace(block, point_data=data)
+        return to_dataset(block)
+
+
+def _prepared(polygons: Polygons, fill_cavities: bool, outside: bool, progress: Progress) -> Prepared:
+    choices: list[list[Filled]] = [["solid", "all"], ["outside", "everything"]]
+    try:
+        return prepare(polygons, choices[outside][fill_cavities], progress)
+    except SurfaceError as error:
+        points = error.corners.reshape(-1, 3)
+        error.faces = pv.PolyData.from_regular_faces(points, np.arange(len(points)).reshape(-1, 3))
+        error.faces.cell_data["defect"] = error.defects
+        raise
+
+
+def _sides(names: tuple[str, ...], first_number: int, taken: set[str]) -> list[Group]:
+    return [
+        Group(unique(name, taken), np.array([number]), "farfield" if name == SPHERE_SIDE else "")
+        for number, name in enumerate(names, first_number)
+    ]
+
+
+def _by_number(by_name: Mapping[str | None, Size | None], patches: list[Group]) -> dict[int, float]:
+    numbers = {patch.name: np.asarray(patch.members).tolist() for patch in patches}
+    sizes: dict[int, float] = {}
+    for name, size in by_name.items():
+        if name not in numbers:
+            raise InputError(f"size names the patch {name!r}, but the patches are {', '.join(numbers)}.")
+        length = Sizing(patch_sizes={0: cast("float", size)}).patch_sizes[0]
+        for number in numbers[name]:
+            sizes[number] = min(length, sizes.get(number, length))
+    return sizes
+
+
+def _named_block(surface: Surface, filling: Filling, patches: list[Group], regions: list[str]) -> Block:
+    numbers = surface.patches[filling.parents]
+    groups = [
+        replace(patch, members=Cells.uniform(TRIANGLE, filling.faces[np.isin(numbers, np.asarray(patch.members))]))
+        for patch in patches
+    ]
+    names = {name: number for number, name in enumerate(dict.fromkeys(regions))}
+    labels = np.array([names[name] for name in regions], np.int32)[filling.regions]
+    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    groups += map(Group, names, members)
+    cell_data = {"region": labels} if len(names) > 1 else {}
+    return Block(filling.points, Cells.uniform(TETRA, filling.tets), tuple(groups), cell_data=cell_data)

@@ -1,0 +1,60 @@
+"""How the values at a surface's points pass to the points of the mesh that fills it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fitmesh.arrays import Array, Floats, Ints
+from fitmesh.tetmesh.edges import lengths, side_lengths
+from fitmesh.tetmesh.nearest import finder_of, nearest_points
+from fitmesh.tetmesh.types import Filling, Surface
+
+
+class Carrier(NamedTuple):
+    vertices: Ints
+    """(p, 3): the surface's points that each of the mesh's takes its value from."""
+    weights: Floats
+
+    def carry(self, values: Array) -> Array:
+        """Interpolate floats. Values of other types are labels, and are taken from the nearest corner."""
+        carried = values[np.take_along_axis(self.vertices, self.weights.argmax(axis=1)[:, None], axis=1)[:, 0]]
+        if np.issubdtype(values.dtype, np.inexact):
+            mixed = self.weights.max(axis=1) < 1
+            carried[mixed] = np.einsum("pk,pk...->p...", self.weights[mixed], values[self.vertices[mixed]])
+        return carried
+
+
+def carrier_to(filling: Filling, given: Surface, unmoved: int) -> Carrier:
+    """The first `unmoved` points are the surface's own, and the others on the boundary are interpolated.
+
+    A point inside copies a boundary point that is at most a quarter farther than the nearest.
+    """
+    points = filling.points
+    vertices = np.repeat(np.arange(len(points)), 3).reshape(-1, 3)
+    weights = np.full((len(points), 3), (1.0, 0.0, 0.0))
+    is_inside = np.ones(len(points), bool)
+    is_inside[filling.faces] = False
+    added = unmoved + np.flatnonzero(~is_inside[unmoved:])
+    if len(added):
+        triangles, feet = nearest_points(finder_of(given.points[given.triangles]), points[added])
+        vertices[added], weights[added] = _barycentric(given.points, given.triangles[triangles], feet)
+    boundary = np.flatnonzero(~is_inside)
+    donors = boundary[KDTree(points[boundary]).query(points[is_inside], eps=0.25)[1]]
+    vertices[is_inside], weights[is_inside] = vertices[donors], weights[donors]
+    return Carrier(vertices, weights)
+
+
+def _barycentric(points: Floats, triangles: Ints, feet: Floats) -> tuple[Ints, Floats]:
+    """Measure along the longest side and across it, so that even on a needle the weights put a point right."""
+    order = (side_lengths(points[triangles]).argmax(axis=1)[:, None] + np.arange(3)) % 3
+    triangles = np.take_along_axis(triangles, order, axis=1)
+    a, b, c = points[triangles.T]
+    base, offsets = b - a, np.stack([feet - a, c - a])
+    along, apex_along = np.einsum("kij,ij->ki", offsets, base) / lengths(base) ** 2
+    across, apex_across = lengths(np.cross(offsets, base))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        third = np.fmin.reduce([across / apex_across, along / apex_along, (1 - along) / (1 - apex_along)])
+    third = third.clip(0, 1)
+    second = (along - third * apex_along).clip(0, 1 - third)
+    return triangles, np.column_stack([1 - second - third, second, third])

@@ -1,0 +1,104 @@
+"""A box or a sphere around a body, for meshing the space outside it."""
+
+import math
+import numbers
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from fitmesh.arrays import Floats, Ints, as_floats
+from fitmesh.errors import GeometryError, InputError, place
+from fitmesh.tetmesh.edges import area_vectors, diagonal, lengths
+from fitmesh.tetmesh.types import VOID, Surface
+
+Enclosure = Literal["box", "sphere"] | float | Sequence[float]
+"""A shape of the default size, a sphere's radius, or a box's (xmin, xmax, ymin, ymax, zmin, zmax)."""
+
+BOX_SIDES = "xmin", "xmax", "ymin", "ymax", "zmin", "zmax"
+SPHERE_SIDE = "farfield"
+
+_DEFAULT_REACH = 5
+"""In diagonals of the body, from its centre."""
+_MOST_DIVISIONS = 100
+
+
+class Shell(NamedTuple):
+    points: Floats
+    triangles: Ints
+    """They face outward."""
+    patches: Ints
+    names: tuple[str, ...]
+
+
+def shell_around(body: Floats, enclosure: Enclosure, size: float) -> Shell:
+    """Return the enclosure of a body's points, with edges of about `size` at most."""
+    centre, reach = (body.min(axis=0) + body.max(axis=0)) / 2, _DEFAULT_REACH * diagonal(body)
+    if isinstance(enclosure, str):
+        if enclosure == "box":
+            return _box(body, np.column_stack([centre - reach, centre + reach]), size)
+        if enclosure == "sphere":
+            return _sphere(body, centre, reach, size)
+    elif isinstance(enclosure, numbers.Real):
+        if not isinstance(enclosure, bool) and 0 < float(enclosure) < math.inf:
+            return _sphere(body, centre, float(enclosure), size)
+    elif (bounds := as_floats(enclosure, "enclosure")).shape in ((6,), (3, 2)):
+        return _box(body, bounds.reshape(3, 2), size)
+    raise InputError(
+        "enclosure must be 'box', 'sphere', a sphere's radius or a box's (xmin, xmax, ymin, ymax, zmin, zmax), "
+        f"not {enclosure!r}."
+    )
+
+
+def enclose(body: Surface, shell: Shell) -> Surface:
+    """Close region 0, the outside of a body, with a shell whose patches are numbered on from the body's."""
+    return Surface(
+        np.vstack([body.points, shell.points]),
+        np.vstack([body.triangles, shell.triangles + len(body.points)]).astype(np.int32),
+        np.vstack([body.sides, np.full((len(shell.triangles), 2), (0, VOID), np.int32)]),
+        np.append(body.patches, shell.patches + body.patches.max() + 1).astype(np.int32),
+    )
+
+
+def _box(body: Floats, bounds: Floats, size: float) -> Shell:
+    is_outside = ((body <= bounds[:, 0]) | (body >= bounds[:, 1])).any(axis=1)
+    if is_outside.any():
+        raise GeometryError(
+            f"The enclosing box must lie clear of the body, which reaches {place(body[is_outside][0])}. "
+            f"The body's own bounds are {place(np.column_stack([body.min(axis=0), body.max(axis=0)]).ravel())}."
+        )
+    extents = bounds[:, 1] - bounds[:, 0]
+    spacing = max(min(size, extents.max() / 8, extents.min()), extents.max() / _MOST_DIVISIONS)
+    counts = np.ceil(extents / spacing - 1e-6).astype(np.int64).clip(1) + 1
+    lattice = np.arange(counts.prod()).reshape(counts)
+    sides = []
+    for axis in range(3):
+        for end in (0, -1):
+            grid = lattice.transpose(np.roll(range(3), -axis))[end]
+            grid = grid if end else grid.T
+            a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
+            sides.append(np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3))
+    used, triangles = np.unique(np.vstack(sides), return_inverse=True)
+    indices = np.unravel_index(used, counts)
+    points = np.column_stack([np.linspace(*bounds[axis], counts[axis])[indices[axis]] for axis in range(3)])
+    return Shell(points, triangles, np.repeat(range(6), [len(side) for side in sides]), BOX_SIDES)
+
+
+def _sphere(body: Floats, centre: Floats, radius: float, size: float) -> Shell:
+    """The hull of points on a Fibonacci spiral."""
+    count = round(14.5 * min(max(radius / size, 7), _MOST_DIVISIONS / 2) ** 2)
+    z = 1 - (2 * np.arange(count) + 1) / count
+    rim = np.sqrt(1 - z * z) * np.exp(1j * np.pi * (1 + math.sqrt(5)) * np.arange(count))
+    directions = np.column_stack([rim.real, rim.imag, z])
+    hull = ConvexHull(directions)
+    least = lengths(body - centre).max() / -hull.equations[:, 3].max()
+    if radius <= 1.001 * least:
+        raise GeometryError(
+            f"An enclosing sphere of radius {radius:g} about {place(centre)} is not clear of the body. "
+            f"Give a radius above {1.01 * least:.3g}."
+        )
+    triangles = hull.simplices
+    is_inward = np.einsum("ij,ij->i", area_vectors(directions[triangles]), hull.equations[:, :3]) < 0
+    triangles[is_inward] = triangles[is_inward, ::-1]
+    return Shell(centre + radius * directions, triangles, np.zeros(len(triangles), np.int64), (SPHERE_SIDE,))
