@@ -155,7 +155,9 @@ def _by_number(by_name: Mapping[str | None, Size | None], patches: list[Group]) 
 def _named_block(surface: Surface, filling: Filling, patches: list[Group], regions: list[str]) -> Block:
     numbers = surface.patches[filling.parents]
     groups = [
-        replace(patch, members=Cells.uniform(TRIANGLE, filling.faces[np.isin(numbers, np.asarray(patch.members))]))
+        replace(
+            patch, members=Cells.uniform(TRIANGLE, filling.faces[np.isin(numbers, np.asarray(patch.members))])
+        )
         for patch in patches
     ]
     names = {name: number for number, name in enumerate(dict.fromkeys(regions))}

@@ -18,7 +18,9 @@ class Carrier(NamedTuple):
 
     def carry(self, values: Array) -> Array:
         """Interpolate floats. Values of other types are labels, and are taken from the nearest corner."""
-        carried = values[np.take_along_axis(self.vertices, self.weights.argmax(axis=1)[:, None], axis=1)[:, 0]]
+        carried = values[
+            np.take_along_axis(self.vertices, self.weights.argmax(axis=1)[:, None], axis=1)[:, 0]
+        ]
         if np.issubdtype(values.dtype, np.inexact):
             mixed = self.weights.max(axis=1) < 1
             carried[mixed] = np.einsum("pk,pk...->p...", self.weights[mixed], values[self.vertices[mixed]])

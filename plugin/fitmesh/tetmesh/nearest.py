@@ -117,7 +117,12 @@ def _all_within(quads: Floats, finder: Finder, distance: float, stack: Floats) -
             put(stack, i, point3(quads, start + i))
         top = 0
         while top >= 0:
-            a, b, c, d = point3(stack, top), point3(stack, top + 1), point3(stack, top + 2), point3(stack, top + 3)
+            a, b, c, d = (
+                point3(stack, top),
+                point3(stack, top + 1),
+                point3(stack, top + 2),
+                point3(stack, top + 3),
+            )
             centre = between(between(a, b, 0.5), between(c, d, 0.5), 0.5)
             t = nearest(finder, centre, ANY_WAY, 0.9 * distance, 0.25 * distance)[0]
             if t < 0 or top + 8 > len(stack):
@@ -128,7 +133,9 @@ def _all_within(quads: Floats, finder: Finder, distance: float, stack: Floats) -
             if is_near:
                 top -= 4
                 continue
-            if squared_distance(a, b) + squared_distance(c, d) > squared_distance(a, c) + squared_distance(b, d):
+            if squared_distance(a, b) + squared_distance(c, d) > squared_distance(a, c) + squared_distance(
+                b, d
+            ):
                 b, c = c, b
             left, right = between(a, c, 0.5), between(b, d, 0.5)
             halves = a, b, left, right, left, right, c, d

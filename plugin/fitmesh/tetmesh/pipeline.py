@@ -102,7 +102,9 @@ def require_volumes(surface: Surface, filling: Filling) -> None:
     _add_volumes(filling.points, filling.tets, filling.regions, found)
     blur = lengths(area_vectors(corners)) * np.spacing(np.abs(corners).max(axis=(1, 2)))
     triangles, side = np.nonzero(surface.sides != VOID)
-    slack = np.maximum(_VOLUME_TOLERANCE * wanted, np.bincount(surface.sides[triangles, side], blur[triangles]))
+    slack = np.maximum(
+        _VOLUME_TOLERANCE * wanted, np.bincount(surface.sides[triangles, side], blur[triangles])
+    )
     for region in np.flatnonzero(~(np.abs(found - wanted) <= slack)):
         raise MeshingError(
             f"The cells of a region have the volume {found[region]:.12g}, but its surface encloses "

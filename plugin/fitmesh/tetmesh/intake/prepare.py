@@ -78,7 +78,9 @@ def with_known_sides(points: Floats, triangles: Ints, sides: Ints, patches: Ints
     _require_range(points)
     require_sound(points, triangles, edges_of(triangles), crossing_triangles(points, triangles))
     turned = _is_backwards(sides)[:, None]
-    triangles, sides = (np.where(turned, array[:, ::-1], array).astype(np.int32) for array in (triangles, sides))
+    triangles, sides = (
+        np.where(turned, array[:, ::-1], array).astype(np.int32) for array in (triangles, sides)
+    )
     return Surface(points, triangles, sides, patches.astype(np.int32))
 
 

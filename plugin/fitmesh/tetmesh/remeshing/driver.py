@@ -71,7 +71,9 @@ def remesh(
         made = state.points[state.triangles]
         if stays_within(made, faces, tolerance) and stays_within(given, finder_of(made), tolerance):
             triangles = state.triangles.astype(np.int32)
-            return Surface(state.points, triangles, surface.sides[state.origins], surface.patches[state.origins])
+            return Surface(
+                state.points, triangles, surface.sides[state.origins], surface.patches[state.origins]
+            )
     raise MeshingError(
         f"Could not remesh within {tolerance:.3g} of the surface. Try another tolerance, or boundary='split'."
     )
@@ -96,7 +98,9 @@ def _improved(state: State, envelope: Envelope, goal: _Goal) -> State:
     smallest = max(_SMALLEST_SIZE * envelope.reach, 1e-3 * diagonal(state.points))
     settled, round_number = 0, 0
     while settled < _SETTLING_ROUNDS + _POLISHING_ROUNDS:
-        goal.progress("Remeshing", round_number / (round_number + _SETTLING_ROUNDS + _POLISHING_ROUNDS - settled))
+        goal.progress(
+            "Remeshing", round_number / (round_number + _SETTLING_ROUNDS + _POLISHING_ROUNDS - settled)
+        )
         edges = edges_of(state.triangles)
         spans = lengths(state.points[edges.ends[:, 0]] - state.points[edges.ends[:, 1]])
         wanted = _wanted_sizes(state, goal)
@@ -162,7 +166,9 @@ def _tidy(mesh: Mesh, envelope: Envelope, longest: float, passes: int) -> None:
         mesh.counts[CLOCK] = number
         ends = _edges_changed(mesh, number - 1)
         shortness = lengths(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]) / mesh.sizes[ends].mean(axis=1)
-        done = _run(mesh, envelope, COLLAPSE, ends[np.argsort(shortness)[: (shortness < SHORT).sum()]], longest)
+        done = _run(
+            mesh, envelope, COLLAPSE, ends[np.argsort(shortness)[: (shortness < SHORT).sum()]], longest
+        )
         done += _run(mesh, envelope, FLIP, _edges_changed(mesh, number - 1), longest)
         vertices = np.flatnonzero((mesh.changed_at >= number - 1) & (mesh.first_corner != NONE))
         done += _run(mesh, envelope, RELAX, np.column_stack([vertices, vertices]), longest)
@@ -178,4 +184,6 @@ def _edges_changed(mesh: Mesh, since: int) -> Ints:
 def _run(mesh: Mesh, envelope: Envelope, operation: int, edges: Ints, longest: float) -> int:
     draft = np.empty((MOST_ROWS, COLUMNS), np.int64)
     starts = range(0, len(edges), _EDITS_PER_CALL)
-    return sum(apply(mesh, envelope, draft, operation, edges[i : i + _EDITS_PER_CALL], longest) for i in starts)
+    return sum(
+        apply(mesh, envelope, draft, operation, edges[i : i + _EDITS_PER_CALL], longest) for i in starts
+    )

@@ -12,7 +12,15 @@ from fitmesh.jit import leaf, lean
 from fitmesh.predicates.signs import Point, point3
 from fitmesh.tetmesh.boxtree import EMPTY, Box, box_of, enlarge, next_leaf, overlap, union
 from fitmesh.tetmesh.crossings import meet
-from fitmesh.tetmesh.geometry import Corners, between, corners, nearest_on_triangle, norm, normal, squared_distance
+from fitmesh.tetmesh.geometry import (
+    Corners,
+    between,
+    corners,
+    nearest_on_triangle,
+    norm,
+    normal,
+    squared_distance,
+)
 from fitmesh.tetmesh.nearest import ANY_WAY, Finder, nearest
 from fitmesh.tetmesh.remeshing.mesh import CLOCK, NONE, SMOOTH, TRIANGLES, Mesh, attach, detach
 
@@ -96,12 +104,17 @@ def try_draft(mesh: Mesh, envelope: Envelope, draft: Ints, rows: int, vertex: in
 
 
 @lean
-def _is_near_input(points: Floats, envelope: Envelope, draft: Ints, rows: int, vertex: int, reach: float) -> bool:
+def _is_near_input(
+    points: Floats, envelope: Envelope, draft: Ints, rows: int, vertex: int, reach: float
+) -> bool:
     for row in range(rows):
         if draft[row, 0] == NONE:
             continue
         a, b, c = places(points, corners(draft, row))
-        if nearest(envelope.faces, between(a, between(b, c, 0.5), 2 / 3), normal(a, b, c), reach, reach)[0] < 0:
+        if (
+            nearest(envelope.faces, between(a, between(b, c, 0.5), 2 / 3), normal(a, b, c), reach, reach)[0]
+            < 0
+        ):
             return False
         for i in range(3):
             is_line = draft[row, KINDS + i] != SMOOTH

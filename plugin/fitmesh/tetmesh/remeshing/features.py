@@ -16,7 +16,9 @@ _WITNESS_SPACING = 10
 _MOST_WITNESSES = 100_000
 
 
-def starting_point(surface: Surface, faces: Finder, reach: float, feature_angle: float) -> tuple[State, Envelope]:
+def starting_point(
+    surface: Surface, faces: Finder, reach: float, feature_angle: float
+) -> tuple[State, Envelope]:
     points, triangles = surface.points, surface.triangles.astype(np.int64)
     edges = edges_of(triangles)
     # An angle that equals the limit but for round-off, as in a regular prism, is smooth everywhere.
@@ -64,7 +66,9 @@ def _bends(points: Floats, lines: Ints, least_cosine: float) -> Bools:
     return is_on_line & (1 - lengths(pulls) ** 2 / 2 < least_cosine)
 
 
-def _witnesses(points: Floats, triangles: Ints, edges: Edges, is_bent: Bools, reach: float) -> tuple[Floats, Ints]:
+def _witnesses(
+    points: Floats, triangles: Ints, edges: Edges, is_bent: Bools, reach: float
+) -> tuple[Floats, Ints]:
     """Return the vertices, and points along the bent edges, each with a triangle that it lies on."""
     homes = np.empty(len(points), np.int64)
     homes[triangles] = np.arange(len(triangles))[:, None]

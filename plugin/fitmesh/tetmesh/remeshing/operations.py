@@ -155,7 +155,9 @@ def _split(mesh: Mesh, envelope: Envelope, draft: Ints, a: int, b: int, kind: in
     for attempt in range(0 if is_off else 1, 2):
         put(mesh.points, v, middle if attempt else foot)
         is_whole = worst_qualities(mesh.points, mesh.triangles, draft, 2 * rows)[1] > 0
-        if is_whole and try_draft(mesh, envelope, draft, 2 * rows, v, math.inf if attempt else envelope.reach):
+        if is_whole and try_draft(
+            mesh, envelope, draft, 2 * rows, v, math.inf if attempt else envelope.reach
+        ):
             mesh.counts[POINTS] += 1
             return True
     return False
