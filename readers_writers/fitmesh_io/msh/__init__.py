@@ -1,0 +1,1 @@
+"""Gmsh's MSH files, read and written without gmsh."""

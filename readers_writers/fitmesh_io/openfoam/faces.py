@@ -1,0 +1,64 @@
+"""A mesh as OpenFOAM holds it: each face once, between an owner and a neighbour."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitmesh_io.arrays import Bools, Ints
+from fitmesh_io.cells import Cells
+from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.model import Block
+from fitmesh_io.orientation import mirrored, signed_volumes
+from fitmesh_io.topology import Facets, element_ids, facets
+
+
+class Faces(NamedTuple):
+    inner: Facets
+    """Sorted by owner and then by neighbour. The owner is the lower cell."""
+    neighbours: Ints
+    outer: Facets
+
+
+def connect(block: Block) -> Faces:
+    """Match the faces of linear solids, turning cells that are merely numbered inside out."""
+    inverted = signed_volumes(block.points, block.cells) < 0
+    faces, opposed = _matched(mirrored(block.cells, inverted), check=bool(inverted.any()))
+    if not opposed:
+        # Turning the cells of a fold would leave them open, so they stay as wrong as they are.
+        backward = np.full(len(inverted), inverted.mean() > 0.5)
+        faces, _ = _matched(mirrored(block.cells, backward), check=False)
+        warn(f"The mesh is folded: {(inverted != backward).sum()} cells have a negative volume.")
+    elif inverted.any():
+        warn(f"Turned {inverted.sum()} cells that were numbered inside out, which OpenFOAM can't hold.")
+    return faces
+
+
+def senses(faces: Cells) -> Bools:
+    """A flag for each face that changes when the face is turned over, but not with where it starts."""
+    flags = np.zeros(len(faces), bool)
+    for _, ids, rows in faces.by_type():
+        each, lowest = np.arange(len(ids)), rows.argmin(axis=1)
+        flags[ids] = rows[each, lowest - 1] < rows[each, (lowest + 1) % rows.shape[1]]
+    return flags
+
+
+def _matched(cells: Cells, check: bool) -> tuple[Faces, bool]:
+    """The faces and, if asked to check, whether every shared face is seen from opposite sides."""
+    every = facets(cells)
+    ids = element_ids(every.elements)
+    uses = np.bincount(ids)
+    if uses.max() > 2:
+        culprits = every.owners[ids == uses.argmax()]
+        raise FileFormatError(f"OpenFOAM can't hold this mesh: the cells {culprits.tolist()} share one face.")
+    first, second = np.full(len(uses), len(ids)), np.zeros(len(uses), np.int64)
+    np.minimum.at(first, ids, np.arange(len(ids)))
+    np.maximum.at(second, ids, np.arange(len(ids)))
+    alone, first, second = np.sort(first[uses == 1]), first[uses == 2], second[uses == 2]
+    here, there = every.owners[first], every.owners[second]
+    if (here == there).any():
+        raise FileFormatError(f"OpenFOAM can't hold this mesh: cell {here[here == there][0]} is flat.")
+    neighbours = np.maximum(here, there)
+    order = np.argsort(np.minimum(here, there) * len(cells) + neighbours)
+    inner = every.take(np.where(here < there, first, second)[order])
+    opposed = not check or bool(((flags := senses(every.elements))[first] != flags[second]).all())
+    return Faces(inner, neighbours[order], every.take(alone)), opposed

@@ -1,0 +1,144 @@
+"""STL, text and binary. Solids are regions, and corners with exactly equal coordinates are one point."""
+
+import re
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from fitmesh_io.arrays import Floats, Ints
+from fitmesh_io.cell_types import TRIANGLE
+from fitmesh_io.cells import Cells
+from fitmesh_io.errors import warn
+from fitmesh_io.model import Block, Group
+from fitmesh_io.numerals import MalformedError, blaming, numbers, plain_text, quoted, write_rows
+from fitmesh_io.orientation import area_vectors
+from fitmesh_io.skin import named_runs, skin, triangulated
+from fitmesh_io.text import read_bytes, wide_encoding
+
+_HEADER = 84
+_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+_FACET = b"facet normal %.7g %.7g %.7g\n outer loop\n" + b"  vertex %b\n" * 3 + b" endloop\nendfacet\n"
+
+
+def read(path: Path) -> list[Block]:
+    content = read_bytes(path)
+    with blaming(path, "STL"):
+        if _is_binary(content):
+            corners, groups = _binary_corners(content, path), ()
+        else:
+            corners, groups = _text_corners(plain_text(content))
+        if not len(corners):
+            raise MalformedError("it has no facets")
+        if not np.isfinite(corners).all():
+            raise MalformedError("a coordinate is not finite")
+    points, triangles = _welded(corners)
+    return [Block(points, Cells.uniform(TRIANGLE, triangles), groups)]
+
+
+def write(blocks: list[Block], path: Path, *, binary: bool | None = None) -> None:
+    """By default the file is binary only if that loses nothing: it holds single precision and no names."""
+    block = triangulated(skin(blocks, "STL"), "STL")
+    with np.errstate(over="ignore"):
+        exact = np.array_equal(block.points.astype(np.float32), block.points)
+    if binary and not exact:
+        warn("Binary STL holds single precision, so the coordinates were rounded. Text STL keeps them.")
+    if binary and block.groups:
+        warn("Binary STL holds no names, so they were dropped. Text STL keeps them.")
+    normals = area_vectors(block.points, block.cells)
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    normals /= np.where(lengths > 0, lengths, 1)
+    with path.open("wb") as file:
+        if binary or (binary is None and exact and not block.groups):
+            _write_binary(file, block, normals)
+        else:
+            _write_text(file, block, normals)
+
+
+def _is_binary(content: bytes) -> bool:
+    """Many binary files start with "solid" too, so the length decides, and then the bytes."""
+    if len(content) == _HEADER + _RECORD.itemsize * int.from_bytes(content[80:_HEADER], "little"):
+        return True
+    wide_text = wide_encoding(content) and b"solid" in content[:400].replace(b"\0", b"").lower()
+    return b"\0" in content[:1000].rstrip(b"\0") and not wide_text
+
+
+def _binary_corners(content: bytes, path: Path) -> Floats:
+    promised = int.from_bytes(content[80:_HEADER], "little")
+    held, rest = divmod(max(len(content) - _HEADER, 0), _RECORD.itemsize)
+    if promised > held or not held:
+        raise MalformedError(f"its header promises {promised} facets, but it holds {held}; is it cut short?")
+    if not promised and not rest:
+        promised = held  # Programs that write to a stream can't go back to fill in the count.
+    if promised < held:
+        warn(f"{path} goes on after the {promised} facets that its header counts. The rest was ignored.")
+    return np.frombuffer(content, _RECORD, promised, _HEADER)["corners"].reshape(-1, 3)
+
+
+def _text_corners(text: bytes) -> tuple[Floats, tuple[Group, ...]]:
+    lower = text.lower()
+    marks = list(re.finditer(rb"solid\b(?:(?!\sfacet\s+normal\s|\ssolid\s.*\sfacet\s)[^\n])*", lower))
+    if not marks:
+        raise MalformedError(f"it is not binary, and starts with {quoted(text[:60])}, not with 'solid'")
+    if not lower.endswith((b"end", b"end "), 0, marks[-1].start()):
+        raise MalformedError("it stops before 'endsolid'; is it cut short?")
+    parts, solids, count = [np.zeros((0, 3))], dict[str, list[Ints]](), 0
+    for mark, following in zip(marks, [*(mark.start() for mark in marks[1:]), len(lower)], strict=True):
+        corners = _solid_corners(lower[mark.end() : following])
+        name = text[mark.start() + len(b"solid") : mark.end()].decode().strip()
+        if name and len(corners):
+            solids.setdefault(name, []).append(count + np.arange(len(corners) // 3))
+        parts.append(corners)
+        count += len(corners) // 3
+    return np.concatenate(parts), tuple(Group(name, np.concatenate(ids)) for name, ids in solids.items())
+
+
+def _solid_corners(body: bytes) -> Floats:
+    corners = re.findall(rb"vertex\s+(\S+\s+\S+\s+\S+)", body)
+    facets = body.count(b"outer")
+    if len(corners) != 3 * facets:
+        raise MalformedError(f"a solid has {facets} facets but {len(corners)} vertices, not three for each")
+    coordinates = numbers(b"\n".join(corners))
+    if len(coordinates) != 3 * len(corners):
+        raise MalformedError("a vertex doesn't have three coordinates")
+    return coordinates.reshape(-1, 3)
+
+
+def _welded(corners: Floats) -> tuple[Floats, Ints]:
+    """The distinct points in order of appearance, and which of them each corner is."""
+    corners = corners.astype(np.float64, copy=False)
+    keys = np.zeros(len(corners), np.uint64)
+    for column in corners.T:
+        keys ^= (column + 0.0).view(np.uint64)  # Adding zero makes -0.0 into 0.0.
+        keys ^= keys >> np.uint64(32)
+        keys *= np.uint64(0x9E3779B97F4A7C15)
+    ranks = np.unique(keys, return_inverse=True)[1]
+    first = _first_of(ranks)
+    if not np.array_equal(corners.take(first, axis=0), corners):  # Two points share a key.
+        first = _first_of(np.unique(corners + 0.0, axis=0, return_inverse=True)[1].ravel())
+    distinct = first == np.arange(len(corners))
+    return corners[distinct], (np.cumsum(distinct) - 1)[first]
+
+
+def _first_of(ranks: Ints) -> Ints:
+    first = np.full(len(ranks), len(ranks))
+    np.minimum.at(first, ranks, np.arange(len(ranks)))
+    return first[ranks]
+
+
+def _write_binary(file: BinaryIO, block: Block, normals: Floats) -> None:
+    records = np.zeros(block.n_cells, _RECORD)
+    records["normal"] = normals
+    records["corners"] = block.points.astype(np.float32).take(block.cells.connectivity.reshape(-1, 3), axis=0)
+    file.write(b"Binary STL written by fitmesh".ljust(80) + len(records).to_bytes(4, "little"))
+    file.write(records.data)
+
+
+def _write_text(file: BinaryIO, block: Block, normals: Floats) -> None:
+    # Each point is spelled once, though six facets use it.
+    spelled = np.array([b"%r %r %r" % (x, y, z) for x, y, z in block.points.tolist()], object)
+    triangles = block.cells.connectivity.reshape(-1, 3)
+    for name, ids in named_runs(block, "STL"):
+        file.write(f"solid {name}".rstrip().encode() + b"\n")
+        write_rows(file, _FACET, normals[ids], spelled[triangles[ids]])
+        file.write(f"endsolid {name}".rstrip().encode() + b"\n")
