@@ -10,8 +10,9 @@ from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS
 from fitmesh_io.cells import Cells, offsets_of, spans
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
-from fitmesh_io.model import Block
+from fitmesh_io.model import Block, Group
 from fitmesh_io.names import listed
+from fitmesh_io.topology import element_ids
 
 
 def warn_dropped(target: str, what: str, names: Iterable[str]) -> None:
@@ -101,6 +102,20 @@ def without_unused_points(block: Block, target: str | None) -> Block:
         links=tuple(links),
         point_data=taken(block.point_data, used),
     )
+
+
+def distinct(elements: Cells) -> tuple[Cells, Ints]:
+    """The first of all elements with the same corners, and which of those each element is."""
+    _, first, ids = np.unique(element_ids(elements), return_index=True, return_inverse=True)
+    kept = first[ids] == np.arange(len(elements))
+    return elements.take(kept), (np.cumsum(kept) - 1)[first[ids]]
+
+
+def patch_elements(patches: Sequence[tuple[Group, Cells]]) -> tuple[Cells, list[tuple[Group, Ints]]]:
+    """The distinct elements of all the patches, and which of them each patch has."""
+    elements, ids = distinct(Cells.concatenate([members for _, members in patches]))
+    parts = np.split(ids, offsets_of([len(members) for _, members in patches])[1:])
+    return elements, [(group, part) for (group, _), part in zip(patches, parts, strict=False)]
 
 
 def taken(fields: Mapping[str, Array], selection: Array) -> dict[str, Array]:

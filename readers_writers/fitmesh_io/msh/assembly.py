@@ -19,7 +19,7 @@ from fitmesh_io.msh.content import ENTITY_NAMES, Batch, Content, Key, View, defa
 from fitmesh_io.msh.elements import ELEMENT_TYPES, PYRAMID_14, to_vtk_order
 from fitmesh_io.names import unique
 from fitmesh_io.numerals import MalformedError, as_type
-from fitmesh_io.topology import element_ids
+from fitmesh_io.reduction import distinct
 
 
 class _Numbering:
@@ -104,9 +104,7 @@ def _domain(batches: list[Batch], nodes: _Numbering, elements: _Numbering) -> tu
     entities = {(batch.dimension, batch.entity) for batch in batches}
     if len({(batch.dimension, batch.entity, batch.physicals) for batch in batches}) == len(entities):
         return cells, None
-    _, first, ids = np.unique(element_ids(cells), return_index=True, return_inverse=True)
-    kept = first[ids] == np.arange(len(cells))
-    return cells.take(kept), (np.cumsum(kept) - 1)[first[ids]]
+    return distinct(cells)
 
 
 def _group(key: Key, members: Ints | Cells, content: Content) -> Group:

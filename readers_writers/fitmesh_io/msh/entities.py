@@ -10,7 +10,7 @@ import numpy as np
 
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS, TRIANGLE_6, TRIANGLE_7
-from fitmesh_io.cells import Cells, offsets_of
+from fitmesh_io.cells import Cells
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Block, Group, Link
@@ -18,8 +18,7 @@ from fitmesh_io.msh.content import Batch, Content, Key, Period, View, default_na
 from fitmesh_io.msh.elements import GMSH_NUMBERS, to_gmsh_order
 from fitmesh_io.names import legal_names, unique
 from fitmesh_io.numerals import as_doubles
-from fitmesh_io.reduction import retyped, warn_dropped
-from fitmesh_io.topology import element_ids
+from fitmesh_io.reduction import patch_elements, retyped, warn_dropped
 
 _ILLEGAL, _LONGEST = r'["\\]', 127
 
@@ -36,7 +35,7 @@ def to_content(blocks: Sequence[Block]) -> Content:
     physicals = _Physicals(block, content)
     _add_elements(content, physicals, block.cells, block.regions, 1)
     cell_tags = [batch.tags for batch in content.batches]
-    _add_elements(content, physicals, *_patch_elements(block), block.n_cells + 1)
+    _add_elements(content, physicals, *patch_elements(block.patches), block.n_cells + 1)
     content.batches.sort(key=lambda batch: batch.dimension)
     if not content.entities:
         content.entities[0, 1] = ()
@@ -102,15 +101,6 @@ def _title(group: Group) -> str:
     """The name that a group shared with another in its Gmsh file, unless it has been renamed since."""
     shared = str(group.details.get("gmsh", {}).get("name", group.name))
     return shared if group.name.removeprefix(shared).strip("_").isdigit() else group.name
-
-
-def _patch_elements(block: Block) -> tuple[Cells, list[tuple[Group, Ints]]]:
-    """The distinct elements of all patches, and which of them each patch has."""
-    every = Cells.concatenate([members for _, members in block.patches])
-    _, first, ids = np.unique(element_ids(every), return_index=True, return_inverse=True)
-    kept = first[ids] == np.arange(len(every))
-    parts = np.split((np.cumsum(kept) - 1)[first[ids]], offsets_of([len(m) for _, m in block.patches])[1:])
-    return every.take(kept), [(group, part) for (group, _), part in zip(block.patches, parts, strict=False)]
 
 
 def _classes(count: int, groups: list[tuple[Group, Ints]]) -> tuple[Ints, list[tuple[Group, ...]]]:
