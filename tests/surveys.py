@@ -36,7 +36,12 @@ def layouts(seed=0):
         "rings": np.concatenate([[[0.5, 0.5]], *(0.5 + r * circle for r in np.linspace(0.1, 0.7, 7))]),
         "tracks": tracks,
         "wobbly tracks": tracks + 1e-4 * rng.normal(size=tracks.shape),
-        "clusters": np.concatenate([scattered[:80], *(c + 10.0**-k * rng.normal(size=(60, 2)) for k, c in enumerate(scattered[:5], 2))]),
+        "clusters": np.concatenate(
+            [
+                scattered[:80],
+                *(c + 10.0**-k * rng.normal(size=(60, 2)) for k, c in enumerate(scattered[:5], 2)),
+            ]
+        ),
         "near pairs": np.concatenate([scattered, scattered[:40] + 1e-8 * circle[:40]]),
     }
 

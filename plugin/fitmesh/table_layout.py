@@ -8,10 +8,11 @@ from typing import NamedTuple
 from fitmesh.errors import FileFormatError
 from fitmesh.numerals import is_number
 
-COMMENT_MARKS = ("#", "%", "//", "!")
 # Commas and spaces also occur within numbers and names, so they need better evidence.
 _SEPARATORS = {"\t": 1, ";": 1, "|": 1, ",": 0.75, " ": 0.75}
-_TRAILING_COMMENT = re.compile(r"\s(?:#|//|!).*")
+_SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]+[!?])"
+_COMMENT = re.compile(rf'[ \t"]*(?!{_SPREADSHEET_ERROR})(?:#|%|//|!)')
+_TRAILING_COMMENT = re.compile(rf"\s(?!{_SPREADSHEET_ERROR})(?:#|//|!).*")
 _UNIT = re.compile(r"\s*(?:\([^)]*\)|\[[^\]]*\])")
 _SAMPLED_LINES = 200
 
@@ -43,11 +44,11 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(COMMENT_MARKS) and not line.lstrip(' \t"').startswith("#N/A")
+    return bool(_COMMENT.match(line))
 
 
 def column_names(line: str, separator: str) -> tuple[str, ...]:
-    bare = _UNIT.sub("", line).lstrip("".join(COMMENT_MARKS) + " ")
+    bare = _UNIT.sub("", line).lstrip("#%/! ")
     return tuple(name.lower() for name in split(bare, separator))
 
 

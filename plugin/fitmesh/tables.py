@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -30,7 +31,6 @@ _AXIS_NAMES = [
 _INDEX_NAME = re.compile(
     r"|(?:.*[ _])?(?:id|no\.?|nr\.?|number)|fid|index|point|pt|node|station|row|unnamed: 0"
 )
-_WIDE_SPACES = re.compile("[\u00a0\u2009\u202f\u3000]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,8 @@ def read_points(path: PathLike, *, columns: Sequence[str | int] | None = None) -
 
 
 def read_table(path: PathLike) -> Table:
-    lines = _WIDE_SPACES.sub(" ", read_text(path)).rstrip().split("\n")
+    # This turns no-break spaces and full-width digits into plain ones.
+    lines = unicodedata.normalize("NFKC", read_text(path)).rstrip().split("\n")
     layout = find_layout(lines, str(path))
     names = tuple(name for name, numeric in zip(layout.names, layout.numeric, strict=False) if numeric)
     if layout.names and len(layout.names) != len(layout.numeric):

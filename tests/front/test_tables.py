@@ -50,6 +50,7 @@ def test_tables_as_people_save_them(save, text, encoding):
         ("x,y,z\n1,2,3\n4,,6\n7,8,9", "line 3"),
         ("x,y,z\n1,2,3\n4,nan,6\n7,8,9", "line 3"),
         ("x,y,z\n1,l,\n4,5,6\n7,8,9", "line 2"),
+        ("x,y,z\n1,2,3\n#DIV/0!,5,6\n7,8,9", "line 3"),
         ("1 2\n4 5 6\n7 8 9", "line 1"),
         ("1,2,3\n4 5 6\n7,8,9\n1,1,1", "line 2"),
         ("1,2,3\n4,5,6,7\n7,8,9", "line 2"),

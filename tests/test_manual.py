@@ -1,0 +1,50 @@
+"""Every example, and every Python snippet and fitmesh command in the manual, runs as it is written."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+from fitmesh.cli.main import main
+from outside import import_gmsh, run
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+EXAMPLES = [path for path in sorted(ROOT.glob("examples/*.py")) if path.stem != "openfoam_case"]
+
+pytestmark = pytest.mark.filterwarnings("default::fitmesh.FitmeshWarning")
+
+
+def require_what_is_used(text):
+    if "gmsh" in text:
+        import_gmsh()
+    if "openfoam_case" in text:
+        run("checkMesh", "-help")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda page: page.name
+)
+def test_snippets(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        require_what_is_used(code)
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        for command in re.findall(r"^\$ fitmesh (.*)", code.replace("\\\n", " "), re.MULTILINE):
+            assert main(shlex.split(command, comments=True)) == 0, command
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
+def test_examples(script, tmp_path, monkeypatch):
+    require_what_is_used(script.read_text("utf-8"))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(script.parent)
+    monkeypatch.setattr(sys, "argv", [str(script)])
+    runpy.run_path(str(script), run_name="__main__")
+    assert any(path.is_file() for path in (tmp_path / "output").rglob("*"))
