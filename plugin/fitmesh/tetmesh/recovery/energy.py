@@ -1,0 +1,96 @@
+"""What a cell costs. Every step of recovery is a search for changes that lower the sum of the costs.
+
+A cell pays for being flat, and for each of its faces that is in the way of the edge or triangle being sought.
+Costs only guide the search. Whether a cell is positive, and whether a face is in the way, is decided exactly.
+"""
+
+import math
+from typing import NamedTuple
+
+from fitmesh.arrays import Floats
+from fitmesh.jit import leaf, lean
+from fitmesh.predicates.signs import minus, orient3d, point3
+from fitmesh.predicates.vectors import cross, dot, plus
+from fitmesh.tetmesh.recovery.mesh import NONE
+
+Simplex = tuple[int, int, int]
+Cell = tuple[int, int, int, int]
+
+FORBIDDEN = 1 << 50
+_FLATTEST = 1e-20
+
+
+class Goal(NamedTuple):
+    """The terms of one search."""
+
+    target: Simplex  # A triangle, an edge (a, b, NONE), or three times NONE.
+    toll: int  # The cost of each face in the target's way.
+    ceiling: int  # No new cell's shape may cost more.
+    rounding: float  # A height that is no better than none.
+
+
+@leaf
+def cost_of_aspect(aspect: float) -> int:
+    """Return the cost of a cell whose least height is this fraction of its longest edge."""
+    return int(100.0 / math.sqrt(math.sqrt(max(aspect, _FLATTEST))))
+
+
+@lean
+def orient(points: Floats, a: int, b: int, c: int, d: int) -> int:
+    """Return the exact sign of four vertices."""
+    if a == c or a == d or b == c or b == d or c == d:  # noqa: SIM109
+        return 0
+    return orient3d(point3(points, a), point3(points, b), point3(points, c), point3(points, d))
+
+
+@lean
+def shape_cost(points: Floats, cell: Cell, rounding: float) -> int:
+    """Return the cost of the cell's shape, or FORBIDDEN if it isn't positive."""
+    if orient(points, cell[0], cell[1], cell[2], cell[3]) <= 0:
+        return FORBIDDEN
+    a, b, c, d = point3(points, cell[0]), point3(points, cell[1]), point3(points, cell[2]), point3(points, cell[3])
+    p, q, r, s, t, u = minus(b, a), minus(c, a), minus(d, a), minus(c, b), minus(d, b), minus(d, c)
+    k, m, n = cross(p, q), cross(q, r), cross(r, p)
+    o = plus(plus(k, m), n)
+    longest = math.sqrt(max(dot(p, p), dot(q, q), dot(r, r), dot(s, s), dot(t, t), dot(u, u)))
+    widest = math.sqrt(max(dot(k, k), dot(m, m), dot(n, n), dot(o, o)))
+    # The volume is itself uncertain by this much, which matters if all four points are near one line.
+    volume = dot(k, r) - 1e-15 * math.sqrt(dot(p, p) * dot(q, q) * dot(r, r))
+    return cost_of_aspect((volume / widest - rounding) / longest if volume > 0.0 else 0.0)
+
+
+@lean
+def cost(points: Floats, cell: Cell, goal: Goal, ceiling: int) -> int:
+    """Return the cell's whole cost, or FORBIDDEN if its shape costs more than `ceiling`."""
+    total = shape_cost(points, cell, goal.rounding)
+    if total > ceiling:
+        return FORBIDDEN
+    if goal.target[0] != NONE:
+        for k in range(4):
+            total += goal.toll * is_in_the_way(points, (cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]), goal.target)
+    return total
+
+
+@lean
+def is_in_the_way(points: Floats, face: Simplex, target: Simplex) -> bool:
+    """Tell whether an edge goes through the face, or an edge of the face goes through a triangle."""
+    if target[2] == NONE:
+        return pierces(points, target[0], target[1], face)
+    a, b, c = face
+    return pierces(points, a, b, target) or pierces(points, b, c, target) or pierces(points, c, a, target)
+
+
+@lean
+def pierces(points: Floats, p: int, q: int, triangle: Simplex) -> bool:
+    """Tell whether the open segment crosses the closed triangle from one side of it to the other."""
+    a, b, c = triangle
+    if p == a or p == b or p == c or q == a or q == b or q == c:  # noqa: SIM109
+        return False
+    side = orient(points, a, b, c, q)
+    return (
+        side != 0
+        and orient(points, a, b, c, p) == -side
+        and orient(points, p, q, a, b) != -side
+        and orient(points, p, q, b, c) != -side
+        and orient(points, p, q, c, a) != -side
+    )
