@@ -16,7 +16,7 @@ from fitmesh.tetmesh.geometry import between, nearest_on_triangle, norm, put, sq
 ANY_WAY: Point = (0.0, 0.0, 0.0)
 
 _LEAST_COSINE = 0.6
-_SPARE_SLICES = 50_000
+_SPARE_SLICES = 100_000
 _QUERIES_PER_CALL = 20_000
 _DEEPEST = 256
 
@@ -112,6 +112,7 @@ def _all_within(quads: Floats, finder: Finder, distance: float, stack: Floats) -
 
     A piece has the sides ab and cd, and ac and bd. Unlike a triangle, a needle of this kind halves neatly.
     """
+    t = -1
     for start in range(0, len(quads), 4):
         for i in range(4):
             put(stack, i, point3(quads, start + i))
@@ -124,7 +125,8 @@ def _all_within(quads: Floats, finder: Finder, distance: float, stack: Floats) -
                 point3(stack, top + 3),
             )
             centre = between(between(a, b, 0.5), between(c, d, 0.5), 0.5)
-            t = nearest(finder, centre, ANY_WAY, 0.9 * distance, 0.25 * distance)[0]
+            if t < 0 or squared_distance(centre, _foot(finder.shapes, t, centre)) > 0.1 * distance * distance:
+                t = nearest(finder, centre, ANY_WAY, 0.9 * distance, 0.5 * distance)[0]
             if t < 0 or top + 8 > len(stack):
                 return False
             is_near = True

@@ -76,15 +76,17 @@ def mend(soup: Soup) -> Soup:
     vertices = np.unique(soup.triangles)
     double, single = round_off(soup.points[vertices])
     soup = _remove_thin(_weld(soup, _close_pairs(soup.points, vertices, double)), double)
+    edges = edges_of(soup.triangles)
+    if (edges.counts > 1).all():
+        return soup
     for reach in (double, single / 16, single):
-        edges = edges_of(soup.triangles)
-        if (edges.counts > 1).all():
-            break
         pairs = _close_pairs(soup.points, np.unique(edges.ends[edges.counts == 1]), reach)
         # The two ends of an edge are a small feature, not the two sides of a crack.
         pairs = pairs[~np.isin(pairs @ [1 << 32, 1], edges.ends @ [1 << 32, 1])]
-        soup = _remove_thin(_close_t_junctions(_weld(soup, pairs), reach), double)
-    return soup
+        mended = _remove_thin(_close_t_junctions(_weld(soup, pairs), reach), double)
+        if (edges_of(mended.triangles).counts > 1).all():
+            break
+    return mended
 
 
 def mend_around(soup: Soup, suspects: Bools) -> Soup:

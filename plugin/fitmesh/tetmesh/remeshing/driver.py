@@ -21,10 +21,10 @@ _TRIANGLE_AREA = math.sqrt(3) / 4
 _TET_VOLUME = math.sqrt(2) / 12
 _POOR = math.sin(math.radians(22))
 # Edits test samples only, so they keep to a part of the tolerance. A proof at the end covers every point.
-_REACHES = 0.55, 0.35, 0.2
+_REACHES = 0.6, 0.4, 0.2
 _SMALLEST_SIZE = 4
 """In reaches: poor triangles are not refined beyond this."""
-_SETTLING_ROUNDS, _POLISHING_ROUNDS = 8, 2
+_SETTLING_ROUNDS, _POLISHING_ROUNDS = 7, 2
 _EDITS_PER_CALL = 2000
 
 
@@ -146,8 +146,8 @@ def _needed_sizes(state: State, envelope: Envelope, ends: Ints, spans: Floats) -
     np.minimum.at(sizes, state.triangles[is_poor].ravel(), np.repeat(mending[is_poor], 3))
 
     middles = state.points[ends].mean(axis=1)
-    strays = lengths(middles - nearest_points(envelope.faces, middles)[1]) / (0.6 * envelope.reach)
-    is_far = strays > 0.7
+    strays = lengths(middles - nearest_points(envelope.faces, middles)[1]) / (0.7 * envelope.reach)
+    is_far = strays > 1
     np.minimum.at(sizes, ends[is_far].ravel(), np.repeat(spans[is_far] / np.sqrt(strays[is_far]), 2))
     return sizes
 

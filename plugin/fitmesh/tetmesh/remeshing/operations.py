@@ -53,9 +53,10 @@ FAIR = math.sin(math.radians(27))
 """No collapse or move takes the worst triangle below this quality, unless it was there already."""
 
 _FREE, _ON_LINE, _FIXED = range(3)
-# A collapse may go halfway only to the envelope's edge, which leaves room for the moves that follow.
+# A collapse stops short of the envelope's edge, which leaves room for the moves that follow.
 _COLLAPSE_REACH = 0.8
-_IDLE_MOVE = 0.06
+_IDLE_MOVE = 0.1
+_GOOD = math.sin(math.radians(44))
 
 
 @kernel
@@ -267,10 +268,15 @@ def _relax(mesh: Mesh, envelope: Envelope, draft: Ints, v: int) -> bool:
         share /= share + mesh.sizes[b] + mesh.sizes[v]
         target = between(point3(mesh.points, a), point3(mesh.points, b), share)
     before = worst_qualities(mesh.points, mesh.triangles, draft, rows)[0]
+    if before > _GOOD:
+        return False
+    least_move = (_IDLE_MOVE if before > FAIR else _IDLE_MOVE / 4) * span
     for fraction in (1.0, 0.4):
         goal = between(start, target, fraction)
+        if squared_distance(goal, start) < least_move * least_move:
+            break
         found, foot = _project(envelope, goal, up, freedom == _ON_LINE, span + envelope.reach)
-        if found < 0 or squared_distance(foot, start) < (_IDLE_MOVE * span) ** 2:
+        if found < 0 or squared_distance(foot, start) < least_move * least_move:
             break
         put(mesh.points, v, foot)
         after = worst_qualities(mesh.points, mesh.triangles, draft, rows)[1]

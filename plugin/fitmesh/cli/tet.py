@@ -1,0 +1,141 @@
+"""Fill a closed surface, or the convex hull of points, with tetrahedra.
+
+A file with faces is a surface; a text table, or a file without faces, is a cloud of points.
+"""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fitmesh.cli import arguments
+from fitmesh.cli.jobs import Made, named, run_jobs
+from fitmesh.errors import FitmeshError, InputError
+
+if TYPE_CHECKING:
+    from fitmesh_io.model import Block
+
+_SURFACE_OPTIONS = {
+    "size": "--size",
+    "growth": "--growth",
+    "boundary": "--boundary",
+    "cavities": "--cavities",
+    "enclosure": "--enclosure",
+    "tolerance": "--tolerance",
+    "sharp_angle": "--sharp-angle",
+    "max_cells": "--max-cells",
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    arguments.add_job_arguments(parser, "POINTS|SURFACE", "the files to mesh", many=True)
+    parser.add_argument("--columns", metavar="X,Y,Z", help="the coordinates in a table, by name or number")
+    group = parser.add_argument_group("meshing a surface")
+    group.add_argument(
+        "--size",
+        type=_size,
+        action="append",
+        metavar="[PATCH=]H",
+        help="the edge length, everywhere or on a patch; may repeat (default: follow the surface)",
+    )
+    group.add_argument("--growth", type=float, metavar="RATIO", help="of lengths from cell to cell (default: 1.3)")
+    group.add_argument(
+        "--boundary",
+        choices=["split", "keep", "remesh"],
+        help="subdivide the triangles (default), keep them exactly, or make well-shaped new ones",
+    )
+    group.add_argument("--no-refine", action="store_true", help="add only the points that the boundary needs")
+    group.add_argument("--cavities", choices=["empty", "fill"], help="fill makes each a region (default: empty)")
+    group.add_argument(
+        "--enclosure",
+        type=_enclosure,
+        metavar="SHAPE",
+        help="mesh the outside, up to: box, sphere, box=XMIN,XMAX,YMIN,YMAX,ZMIN,ZMAX or sphere=RADIUS",
+    )
+    group.add_argument("--tolerance", type=float, metavar="DISTANCE", help="how far remeshing may stray")
+    group.add_argument(
+        "--sharp-angle", type=float, metavar="DEGREES", help="remeshing keeps sharper edges (default: 30)"
+    )
+    group.add_argument("--max-cells", type=float, metavar="N", help="refuse a larger mesh (default: 20000000)")
+    arguments.add_naming_arguments(parser)
+
+
+def run(options: Namespace) -> int:
+    return run_jobs(make, options)
+
+
+def make(source: str, options: Namespace) -> Made:
+    import pyvista as pv
+
+    from fitmesh.filters.delaunay_3d import delaunay_3d
+    from fitmesh.progress import reporting
+    from fitmesh.tables import EXTENSIONS, read_points
+    from fitmesh_io.datasets import to_dataset
+    from fitmesh_io.files import read_blocks
+
+    if Path(source).suffix.lower() in EXTENSIONS:
+        cloud: pv.DataSet | pv.MultiBlock = read_points(source, columns=options.columns)
+    elif options.columns:
+        raise InputError(f"--columns is for text tables, and {source} is not one.")
+    else:
+        with reporting(options.progress_bar) as progress:
+            progress(f"Reading {source}", None)
+            blocks = read_blocks(source)
+        if any(block.dimension >= 2 for block in blocks):
+            return _fill_surface(blocks, source, options)
+        cloud = to_dataset(blocks)
+    if flags := [flag for name, flag in _SURFACE_OPTIONS.items() if getattr(options, name) is not None]:
+        raise InputError(f"{source} has points but no faces, so {' and '.join(flags)} can't apply. Leave it out.")
+    return Made(named(delaunay_3d(cloud, progress_bar=options.progress_bar), options))
+
+
+def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Made:
+    from fitmesh.filters.tetrahedralize import tetrahedralize
+    from fitmesh.tetmesh.intake.defects import SurfaceError
+    from fitmesh_io.datasets import to_dataset
+
+    chosen: dict[str, Any] = {
+        "feature_angle" if name == "sharp_angle" else name: dict(value) if name == "size" else value
+        for name in _SURFACE_OPTIONS
+        if (value := getattr(options, name)) is not None
+    }
+    # An enclosure's sides can be renamed and typed only once they exist.
+    is_late = options.enclosure is not None
+    early = Namespace(**vars(options) | {"rename": [], "kind": []}) if is_late else options
+    late = Namespace(**vars(options) | {"name": [], "feature_angle": None})
+    surface = named(blocks, early)
+    try:
+        mesh = tetrahedralize(
+            to_dataset(surface) if isinstance(surface, list) else surface,
+            refine=not options.no_refine,
+            progress_bar=options.progress_bar,
+            **chosen,
+        )
+    except SurfaceError as error:
+        if not options.plot:
+            raise
+        from fitmesh.cli.picture import draw
+
+        target, marks = options.plot.replace("{name}", Path(source).stem), error.corners.mean(axis=1)
+        draw(blocks, Path(target), title=f"Defects of {Path(source).name}", marks=marks)
+        raise FitmeshError(f"{error} They are circled in {target}.") from None
+    facts = {"tolerance": float(mesh.field_data["tolerance"][0])} if options.boundary == "remesh" else {}
+    return Made(named(mesh, late) if is_late else mesh, facts)
+
+
+def _size(text: str) -> tuple[str | None, float]:
+    name, _, length = text.rpartition("=")
+    try:
+        return name or None, float(length)
+    except ValueError:
+        raise ArgumentTypeError(f"expected a length or PATCH=LENGTH, not {text!r}") from None
+
+
+def _enclosure(text: str) -> str | float | list[float]:
+    shape, _, listed = text.partition("=")
+    try:
+        numbers = [float(number) for number in listed.split(",")] if listed else []
+    except ValueError:
+        shape = ""
+    if shape in ("box", "sphere") and len(numbers) in (0, 6 if shape == "box" else 1):
+        return shape if not numbers else numbers if shape == "box" else numbers[0]
+    raise ArgumentTypeError(f"expected box, sphere, box= with six bounds or sphere=RADIUS, not {text!r}")
