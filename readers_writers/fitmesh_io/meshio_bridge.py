@@ -1,12 +1,13 @@
 """meshio's formats for us, ours for meshio, and meshes passed between the two."""
 
 import importlib
+import re
 import warnings
 from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import meshio
 import numpy as np
@@ -29,8 +30,12 @@ _OURS = {
     "plot3d": [".xyz", ".x", ".p3d", ".p2dfmt", ".p3dfmt", ".fmt"],
     "openfoam": [".foam"],
 }
-_WITH_SETS = ("abaqus", "flac3d")
-_WITH_FIELDS = ("xdmf", "hmf", "h5m", "tecplot")
+# meshio's writers fail or garble the file when given what they can't hold, so they get only what they can.
+_WITH_SETS = ("abaqus", "med")
+_WITH_CELL_FIELDS = ("xdmf", "hmf", "tecplot", "med", "dolfin-xml")
+_WITH_PATCHES = ("abaqus", "med", "xdmf", "exodus", "medit", "nastran", "netgen", "avsucd", "ugrid")
+# These readers wait for ever at the end of a file that is cut short. Each is given with the mode it reads in.
+_ENDLESS = {"mdpa": "rb", "ansys": "rb", "tecplot": "r"}
 
 
 def to_meshio(mesh: "pv.DataSet | pv.MultiBlock") -> meshio.Mesh:
@@ -83,10 +88,15 @@ def extensions() -> dict[str, str]:
 
 def read(path: Path, *, format: str | None = None) -> list[Block]:
     name = format or _format_of(path)
-    read_bytes(path)
+    for part in [path.with_suffix(".node"), path.with_suffix(".ele")] if name == "tetgen" else [path]:
+        if not re.search(rb"^\s*[^#\s]", read_bytes(part), re.MULTILINE):
+            raise FileFormatError(f"{part} holds nothing but comments and blank lines.")
     try:
         # meshio.read would end the process on a file that it can't read.
-        return [from_mesh(_module(name).read(str(path)))]
+        if name not in _ENDLESS:
+            return [from_mesh(_module(name).read(str(path)))]
+        with path.open(_ENDLESS[name]) as file:
+            return [from_mesh(_module(name).read(_Finite(file)))]
     except FitmeshError:
         raise
     except (Exception, SystemExit) as error:
@@ -97,10 +107,11 @@ def write(blocks: list[Block], path: Path, *, format: str | None = None) -> None
     """meshio's writers skip what they can't hold, so the file is read back to see what it has."""
     name = format or _format_of(path)
     block = flatten(blocks)
-    if name in (*_WITH_SETS, *_WITH_FIELDS, "med"):
+    if name in (*_WITH_SETS, *_WITH_CELL_FIELDS):
         legal = legal_names((g.name for g in block.groups), name, illegal=r"[^A-Za-z0-9_.+-]", limit=64)
         block = replace(block, groups=tuple(replace(g, name=legal[g.name]) for g in block.groups))
-    mesh = to_mesh(block)
+    groups = block.groups if name in _WITH_PATCHES else tuple(group for group, _ in block.regions)
+    mesh = to_mesh(replace(block, groups=groups, cell_data=block.cell_data if name in _WITH_CELL_FIELDS else {}))
     numbered = _store_sets(mesh, name)
     try:
         with np.printoptions(legacy="1.25"):  # Some writers spell numbers with repr.
@@ -111,6 +122,28 @@ def write(blocks: list[Block], path: Path, *, format: str | None = None) -> None
         with warnings.catch_warnings(action="ignore"):
             (written,) = read(path, format=name)
         _report_losses(block, written, name, numbered)
+
+
+class _Finite:
+    """A file that objects to being read at its end again and again."""
+
+    def __init__(self, file: IO[Any]) -> None:
+        self._file, self._tries = file, 0
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._file, name)
+
+    def read(self, size: int = -1) -> Any:
+        return self._counted(self._file.read(size))
+
+    def readline(self) -> Any:
+        return self._counted(self._file.readline())
+
+    def _counted(self, content: Any) -> Any:
+        self._tries += not content
+        if self._tries > 100:
+            raise EOFError("the file is cut short")
+        return content
 
 
 def _to_meshio(blocks: list[Block]) -> meshio.Mesh:
@@ -166,7 +199,7 @@ def _cause(error: BaseException) -> str:
 
 def _store_sets(mesh: meshio.Mesh, name: str) -> dict[str, int]:
     """Put the sets where the format's writer looks for them. Returns the numbers of any that lose their names."""
-    if name in _WITH_SETS or not mesh.cell_sets:
+    if name == "abaqus" or not mesh.cell_sets:
         return {}
     sets, mesh.cell_sets = mesh.cell_sets, {}
     sizes = [len(piece) for piece in mesh.cells]
@@ -175,9 +208,7 @@ def _store_sets(mesh: meshio.Mesh, name: str) -> dict[str, int]:
         for title, parts in sets.items()
     }
     arrays, numbers = {}, {}
-    if name in _WITH_FIELDS:
-        arrays = {SET_PREFIX + title: flags.astype(np.int32) for title, flags in inside.items()}
-    elif name == "med":  # A family for each combination of groups, numbered downward.
+    if name == "med":  # A family for each combination of groups, numbered downward.
         families, labels = np.unique(np.column_stack(list(inside.values())), axis=0, return_inverse=True)
         arrays = {
             "cell_tags": np.where(families.any(axis=1), -1 - np.arange(len(families)), 0)[labels.ravel()]
@@ -185,6 +216,8 @@ def _store_sets(mesh: meshio.Mesh, name: str) -> dict[str, int]:
         mesh.cell_tags = {
             -1 - n: np.array(list(inside))[row].tolist() for n, row in enumerate(families) if row.any()
         }
+    elif name in _WITH_CELL_FIELDS:
+        arrays = {SET_PREFIX + title: flags.astype(np.int32) for title, flags in inside.items()}
     elif key := next((key for key in NUMBERED if key.startswith(f"{name}:")), None):
         numbers = {title: number for number, title in enumerate(inside, 1)}
         arrays = {key: np.zeros(sum(sizes), np.int32)}

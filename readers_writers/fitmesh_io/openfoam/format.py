@@ -23,7 +23,7 @@ _FLATNESS = 1e-9  # Of the mesh's extent.
 
 
 def read(path: Path, *, time: float | None = None) -> list[Block]:
-    """The mesh and fields at `time`, by default the latest. A case with several regions gives a block each."""
+    """The mesh and fields at `time`, by default the latest. Each region of the case is a block."""
     case = path if path.is_dir() else path.parent
     if not case.is_dir():
         raise FileFormatError(f"Can't read {path}: there is no folder {case}.")
@@ -43,7 +43,7 @@ def read(path: Path, *, time: float | None = None) -> list[Block]:
 
 
 def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: float = 1.0) -> None:
-    """Replace the mesh of the case, all at once. A planar mesh becomes one layer of cells, `thickness` deep."""
+    """Replace the mesh of the case, all at once. A planar mesh becomes one layer, `thickness` deep."""
     block = solver_mesh(blocks, "OpenFOAM")
     block = _with_legal_names(_extruded(block, thickness) if block.dimension == 2 else block)
     case = path if path.is_dir() else path.parent
@@ -58,7 +58,7 @@ def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: fl
     path.touch()
     if later := [folder.name for folder in time_folders(case).values() if (folder / "polyMesh").is_dir()]:
         warn(
-            f"The case {case} still has meshes in the time folders {', '.join(later)}, which hide the new one."
+            f"{case} still has meshes in the time folders {', '.join(later)}, which hide the new one."
         )
 
 

@@ -16,7 +16,7 @@ from fitmesh_io.openfoam.cyclic import to_link
 from fitmesh_io.openfoam.fields import read_fields
 from fitmesh_io.openfoam.patches import to_group
 from fitmesh_io.openfoam.shapes import recover
-from fitmesh_io.openfoam.syntax import Entries, existing, listed, opened
+from fitmesh_io.openfoam.syntax import Entries, existing, integers, opened
 from fitmesh_io.orientation import mirrored
 from fitmesh_io.topology import locate
 
@@ -108,10 +108,10 @@ def _zones(mesh: _MeshFiles, faces: Cells, n_cells: int, n_points: int) -> list[
             continue
         with opened(path, count) as source:
             for name, entries in source.named_dictionaries():
-                ids = listed(entries.get(f"{what}Labels", ""))
+                ids = integers(entries.get(f"{what}Labels", ""), count)
                 check_indices(ids, count, what)
                 if what == "face":
-                    flips = listed(entries.get("flipMap", ""))
+                    flips = integers(entries.get("flipMap", ""), count)
                     turned = mirrored(faces.take(ids), flips != 0 if len(flips) == len(ids) else ids < 0)
                     groups.append(Group(name, turned, details={"openfoam": {"zone": True}}))
                 else:

@@ -45,7 +45,7 @@ def recover(faces: Cells, owners: Ints, neighbours: Ints) -> Cells:
 
 
 def _sides_by_cell(faces: Cells, owners: Ints, neighbours: Ints) -> tuple[Ints, Ints]:
-    """Each cell's sides, triangles first. Side 2f is face f seen from its owner, and 2f + 1 from the other."""
+    """Each cell's sides, triangles first. Side 2f is face f seen from its owner, 2f + 1 from the other."""
     cells = np.concatenate([owners, neighbours])
     counts = np.bincount(cells)
     if counts.min() < 2:
