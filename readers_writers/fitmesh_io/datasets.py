@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pyvista as pv
 
-from fitmesh_io import labels, links, vtk_cells
+from fitmesh_io import adoption, labels, links, vtk_cells
 from fitmesh_io.arrays import Array
 from fitmesh_io.cell_types import DIMENSIONS
 from fitmesh_io.cells import Cells
@@ -18,7 +18,7 @@ def to_blocks(dataset: pv.DataSet | pv.MultiBlock) -> list[Block]:
     """Every block of a dataset, with its labels. Stale labels are dropped with a warning."""
     if not isinstance(dataset, pv.MultiBlock):
         return links.verified([_to_block(dataset)])
-    found = [(path, _to_block(leaf)) for path, leaf in leaves(dataset)]
+    found = [(path, _adopted(leaf, parts)) for path, leaf, parts in _zones(dataset, ())]
     names = _block_names([path for path, _ in found])
     # A link knows its donor by the name that the block had when it was labelled.
     renamed = {block.name: name for name, (_, block) in zip(names, found, strict=True)}
@@ -66,14 +66,34 @@ def attach_labels(dataset: pv.DataSet, block: Block) -> None:
         dataset.field_data[name] = values
 
 
-def leaves(blocks: pv.MultiBlock, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], pv.DataSet]]:
+def leaves(blocks: pv.MultiBlock) -> Iterator[tuple[tuple[str, ...], pv.DataSet]]:
     """Each dataset in a MultiBlock, in the order of `to_blocks`, with the names that lead to it."""
+    return ((names, leaf) for names, leaf, _ in _zones(blocks, ()))
+
+
+def _zones(
+    blocks: pv.MultiBlock, path: tuple[str, ...]
+) -> Iterator[tuple[tuple[str, ...], pv.DataSet, list[pv.MultiBlock] | None]]:
+    """Each dataset with its names, and the folders of patches that one of VTK's readers put beside it."""
+    children = {blocks.get_block_name(index): child for index, child in enumerate(blocks)}
+    for inside, folders in adoption.LAYOUTS.items():
+        parts = [children[name] for name in folders if isinstance(children.get(name), pv.MultiBlock)]
+        if isinstance(children.get(inside), pv.DataSet) and len(parts) + 1 == len(blocks):
+            yield path or ("",), children[inside], parts
+            return
     for index, child in enumerate(blocks):
         here = (*path, blocks.get_block_name(index) or f"block{index + 1}")
         if isinstance(child, pv.MultiBlock):
-            yield from leaves(child, here)
+            yield from _zones(child, here)
         elif child is not None:
-            yield here, child
+            yield here, child, None
+
+
+def _adopted(dataset: pv.DataSet, folders: list[pv.MultiBlock] | None) -> Block:
+    if folders is None:
+        return _to_block(dataset)
+    parts = [(path[-1], _to_block(part)) for folder in folders for path, part in leaves(folder)]
+    return adoption.adopted(_to_block(dataset), parts)
 
 
 def _block_names(paths: list[tuple[str, ...]]) -> list[str]:

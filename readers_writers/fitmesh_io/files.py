@@ -1,71 +1,283 @@
 """`read`, `write` and `convert`: pick the format, and go through the hub."""
 
-import importlib
+import inspect
+import os
+import shutil
+import struct
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from fitmesh_io.errors import FileFormatError
-from fitmesh_io.model import Block
+import numpy as np
+
+from fitmesh_io import formats
+from fitmesh_io.errors import FileFormatError, FitmeshError
+from fitmesh_io.formats import FORMATS, MESHIO, Format
+from fitmesh_io.model import Block, Group
+from fitmesh_io.names import listed
 from fitmesh_io.text import PathLike
+from fitmesh_io.validation import validate
 
 if TYPE_CHECKING:
     import pyvista as pv
 
-# Each is a module with read(path, **options) -> list[Block] and write(blocks, path, **options).
-_EXTENSIONS = {
-    "cgns.format": ".cgns",
-    "msh.format": ".msh",
-    "openfoam.format": ".foam",
-    "plot3d.format": ".xyz .x .g .p3d .p2d .fmt .p2dfmt .p3dfmt",
-    "su2": ".su2",
-    "vtk": ".vtk .vtu .vts .vtp .vtm .vti .vtr",
-}
+_MOST_REGIONS = 10_000
 
 
-def read(path: PathLike, **options: Any) -> "pv.DataSet | pv.MultiBlock":
+def read(
+    path: PathLike, *, format: str | None = None, regions: str | None = None, time: float | None = None
+) -> "pv.DataSet | pv.MultiBlock":
+    """Read a mesh with its named boundaries and regions, its links and its fields.
+
+    Args:
+        path: A file, or an OpenFOAM case as its folder or as `case/x.foam`.
+        format: "cgns", "gmsh", "openfoam", "plot3d", "su2", "vtk", "stl", "obj", "ply" or "off". By default
+            the extension decides, or the content if the extension is unknown.
+        regions: An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
+        time: Which time of an OpenFOAM case to read. The default is the latest.
+
+    Returns:
+        A StructuredGrid or an UnstructuredGrid, PolyData from a surface format, or a MultiBlock of them if
+        the file has several blocks. It holds the domain's cells only; `fitmesh.patches` gives the boundaries.
+
+    Raises:
+        FileFormatError: The file is missing, damaged or mislabelled. The message names it and the cause.
+
+    Example:
+        >>> import fitmesh, pyvista as pv
+        >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.cgns")
+        >>> fitmesh.read("box.cgns").dimensions
+        (4, 3, 2)
+    """
     from fitmesh_io.datasets import to_dataset
 
-    return to_dataset(read_blocks(path, **options))
+    blocks, used = _read(_path(path), format, time)
+    surface = used.surface or (used is FORMATS["vtk"] and used.module.holds_surfaces(_path(path)))
+    return to_dataset(_with_regions(blocks, regions), polydata=surface)
 
 
-def write(mesh: "pv.DataSet | pv.MultiBlock", path: PathLike, **options: Any) -> None:
+def write(
+    mesh: "pv.DataSet | pv.MultiBlock",
+    path: PathLike,
+    *,
+    format: str | None = None,
+    binary: bool | None = None,
+    version: str | None = None,
+    regions: str | None = None,
+    thickness: float | None = None,
+) -> None:
+    """Write a mesh with its names. What the format can't hold is named in a warning.
+
+    Missing folders are made. A write that fails or is interrupted leaves an existing file as it was.
+
+    Args:
+        mesh: Any dataset or MultiBlock, including what PyVista's CGNS and OpenFOAM readers return.
+        path: The file. `case/x.foam` means the OpenFOAM case in `case/`.
+        format: As for `read`, or an extension such as "vtu". By default the path's extension decides.
+        binary: Binary or text, in the formats that have both. Coordinates are exact either way.
+        version: Of a Gmsh file: "4.1" (the default) or "2.2".
+        regions: An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
+        thickness: The depth of the layer of cells that a 2-D mesh becomes in OpenFOAM. The default is 1.
+
+    Raises:
+        FileFormatError: The mesh would be wrong in this format, or the file can't be written.
+
+    Example:
+        >>> import fitmesh, pyvista as pv
+        >>> fitmesh.write(pv.Sphere(), "sphere.msh", version="2.2", binary=False)
+    """
     from fitmesh_io.datasets import to_blocks
 
-    write_blocks(to_blocks(mesh), path, **options)
+    blocks = _with_regions(to_blocks(mesh), regions)
+    write_blocks(blocks, path, format=format, binary=binary, version=version, thickness=thickness)
 
 
-def convert(source: PathLike, target: PathLike, **options: Any) -> None:
-    write_blocks(read_blocks(source), target, **options)
+def convert(
+    source: PathLike,
+    target: PathLike,
+    *,
+    source_format: str | None = None,
+    format: str | None = None,
+    binary: bool | None = None,
+    version: str | None = None,
+    regions: str | None = None,
+    thickness: float | None = None,
+) -> None:
+    """Read `source` and write it as `target`, with the options and the guarantees of `read` and `write`.
+
+    `format` is the target's. PyVista is imported only if one of the two is a VTK file.
+
+    Example:
+        >>> import fitmesh, pyvista as pv
+        >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.xyz")
+        >>> fitmesh.convert("box.xyz", "box.su2")
+    """
+    _target_format(_path(target), format)  # Fail before the work of reading.
+    blocks = read_blocks(source, format=source_format, regions=regions)
+    write_blocks(blocks, target, format=format, binary=binary, version=version, thickness=thickness)
 
 
-def read_blocks(path: PathLike, **options: Any) -> list[Block]:
-    return _format_of(Path(path)).read(Path(path), **options)
+def read_blocks(path: PathLike, *, format: str | None = None, regions: str | None = None) -> list[Block]:
+    return _with_regions(_read(_path(path), format, None)[0], regions)
 
 
-def write_blocks(blocks: list[Block], path: PathLike, **options: Any) -> None:
-    with staged(Path(path)) as draft:
-        _format_of(Path(path)).write(blocks, draft, **options)
+def write_blocks(
+    blocks: list[Block],
+    path: PathLike,
+    *,
+    format: str | None = None,
+    binary: bool | None = None,
+    version: str | None = None,
+    thickness: float | None = None,
+) -> None:
+    target = _path(path)
+    chosen = _target_format(target, format)
+    writer = chosen.module.write
+    with _blamed(target, f"Can't write {target}"):
+        validate(blocks)
+        options = _options(
+            writer, chosen, version=None if version is None else str(version), thickness=thickness
+        )
+        if binary is not None and "binary" in inspect.signature(writer).parameters:
+            options["binary"] = binary
+        if chosen is FORMATS["openfoam"]:  # A case has other files to respect, so it stages its own.
+            writer(blocks, target, **options)
+            return
+        with staged(target) as draft:
+            # Writers tell a format's variants apart by the extension.
+            variant = format is not None and format.lower() not in FORMATS
+            written = draft.with_suffix(f".{str(format).lstrip('.')}") if variant else draft
+            try:
+                writer(blocks, written, **options)
+            except FitmeshError as error:
+                raise type(error)(str(error).replace(str(written), str(target))) from None
+            written.replace(draft)
 
 
 @contextmanager
 def staged(path: Path) -> Iterator[Path]:
     """Yield a stand-in for `path`. It, and files written beside it, move into place on success."""
+    if path.is_dir():
+        raise FileFormatError("it is a folder")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".fitmesh-", dir=path.parent) as folder:
-        yield Path(folder, path.name)
-        for draft in sorted(Path(folder).rglob("*")):
+    real = path.resolve()  # A symbolic link is written through, not replaced.
+    with tempfile.TemporaryDirectory(prefix=".fitmesh-", dir=real.parent) as folder:
+        main = Path(folder, path.name)
+        yield main
+        for draft in sorted(Path(folder).rglob("*"), key=lambda draft: draft == main):
             if draft.is_file():
-                target = path.parent / draft.relative_to(folder)
+                target = real if draft == main else real.parent / draft.relative_to(folder)
                 target.parent.mkdir(parents=True, exist_ok=True)
+                with suppress(OSError):
+                    shutil.copymode(target, draft)
                 draft.replace(target)
 
 
-def _format_of(path: Path) -> ModuleType:
-    for name, extensions in _EXTENSIONS.items():
-        if path.suffix.lower() in extensions.split():
-            return importlib.import_module(f"fitmesh_io.{name}")
-    raise FileFormatError(f"{path}: no format is known by the extension {path.suffix!r}.")
+def _path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise FitmeshError(f"Expected the path of a file, not {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
+def _target_format(path: Path, name: str | None) -> Format:
+    chosen = formats.by_name(name) if name else formats.by_extension(path)
+    if chosen is None:
+        raise FileFormatError(
+            f"Can't write {path}: no format has the extension {path.suffix!r}. "
+            f"Use {formats.extensions()} or one of meshio's."
+        )
+    return chosen
+
+
+def _read(path: Path, name: str | None, time: float | None) -> tuple[list[Block], Format]:
+    with _blamed(path, f"Can't read {path}"):
+        chosen = _source_format(path, name)
+    if chosen is None or (chosen is MESHIO and path.suffix.lower() == ".dat"):
+        # Plot3D has no signature and no settled extension, but a file's size must fit its header.
+        with suppress(FitmeshError):
+            return _read(path, "plot3d", time)
+    if chosen is None:
+        raise FileFormatError(
+            f"Can't read {path}: neither its extension nor its content is that of a known format "
+            f"({formats.extensions()} or one of meshio's), or it is incomplete."
+        )
+    with _blamed(path, f"Can't read {path} as {chosen.title}"):
+        reader = chosen.module.read
+        options = _options(reader, chosen, time=time)
+        try:
+            with np.errstate(invalid="ignore", over="ignore"):
+                blocks = reader(path, **options)
+                validate(blocks)
+        except FitmeshError:
+            raise
+        except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
+            raise FileFormatError(f"its content is inconsistent ({error})") from error
+    return blocks, chosen
+
+
+def _source_format(path: Path, name: str | None) -> Format | None:
+    chosen = formats.by_name(name) if name else formats.by_extension(path)
+    if chosen is FORMATS["openfoam"] or (not name and (path / "constant").is_dir()):
+        return FORMATS["openfoam"]
+    if path.exists() and not path.is_file():
+        raise FileFormatError("it is neither a file nor an OpenFOAM case")
+    if not path.stat().st_size:
+        raise FileFormatError("it is empty")
+    actual = None if chosen is MESHIO else formats.by_content(path)
+    if chosen and actual and actual is not chosen:
+        title = "HDF5 or ADF, the containers of CGNS" if actual is FORMATS["cgns"] else actual.title
+        raise FileFormatError(
+            f"its content is {title}, not {chosen.title}. "
+            f"Rename it to end in {actual.extensions.split()[0]}, or pass format={actual.title.lower()!r}"
+        )
+    return chosen or actual
+
+
+@contextmanager
+def _blamed(path: Path, failure: str) -> Iterator[None]:
+    """Make every failure an error of ours that names the file."""
+    try:
+        yield
+    except FitmeshError as error:
+        if str(path) in str(error) and str(error).endswith((".", "?")):
+            raise
+        raise FileFormatError(f"{failure}: {str(error).rstrip('.')}.") from error.__cause__
+    except OSError as error:
+        raise FileFormatError(f"{failure}: {error.strerror or error}.") from None
+    except MemoryError:
+        raise FileFormatError(f"{failure}: there is not enough memory.") from None
+
+
+def _options(function: Callable[..., Any], chosen: Format, **options: Any) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given.keys() - inspect.signature(function).parameters.keys():
+        raise FileFormatError(f"the option {name!r} doesn't apply to {chosen.title}")
+    return given
+
+
+def _with_regions(blocks: list[Block], array: str | None) -> list[Block]:
+    if array is None:
+        return blocks
+    if not any(array in block.cell_data for block in blocks):
+        known = listed(name for block in blocks for name in block.cell_data) or "none"
+        raise FitmeshError(f"The mesh has no cell array {array!r} to take regions from. It has: {known}.")
+    return [_regions_from(block, array) if array in block.cell_data else block for block in blocks]
+
+
+def _regions_from(block: Block, array: str) -> Block:
+    values = block.cell_data[array].ravel()
+    if len(values) != block.n_cells or values.dtype.kind not in "biuf" or (values % 1 != 0).any():
+        raise FitmeshError(f"The cell array {array!r} must hold one whole number a cell to give regions.")
+    order = np.argsort(values, kind="stable")
+    numbers, starts = np.unique(values[order].astype(np.int64), return_index=True)
+    if len(numbers) > _MOST_REGIONS:
+        raise FitmeshError(f"The cell array {array!r} has {len(numbers)} values: too many to be regions.")
+    regions = {
+        f"{array}_{number}": Group(f"{array}_{number}", ids, tag=number if number > 0 else None)
+        for number, ids in zip(numbers.tolist(), np.split(order, starts[1:]), strict=False)
+    }
+    others = (group for group in block.groups if group.name not in regions)
+    return replace(block, groups=(*others, *regions.values()))

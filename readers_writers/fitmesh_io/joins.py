@@ -172,7 +172,7 @@ def _matches(points: Floats, skin: _Skin, places: Ints) -> Iterator[tuple[int, i
         first, second = first[real], second[real]
         here, there = rows[first], _aligned(rows[second], rows[first], places, number == QUAD)
         same = (places[here] == places[there]).all(axis=1)
-        for key, chosen in _grouped(skin.blocks[ids[np.column_stack([first, second])[same]]]):
+        for key, chosen in lattices.grouped(skin.blocks[ids[np.column_stack([first, second])[same]]]):
             yield int(key[0]), int(key[1]), here[same][chosen], there[same][chosen]
 
 
@@ -197,14 +197,6 @@ def _aligned(rows: Ints, models: Ints, places: Ints, quads: bool) -> Ints:
     )
 
 
-def _grouped(keys: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """Each different row of `keys`, and where it occurs."""
-    order = np.lexsort(keys.T[::-1])
-    for chosen in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
-        if len(chosen):
-            yield keys[chosen[0]], chosen
-
-
 def _pieces(block: Block, donor: Block, rows: Ints, donor_rows: Ints) -> Iterator[tuple[Ints, Ints]]:
     """The pairs of points of matched facets. Between structured blocks, they come range by range."""
     if block.shape is None or donor.shape is None:
@@ -219,7 +211,7 @@ def _pieces(block: Block, donor: Block, rows: Ints, donor_rows: Ints) -> Iterato
     slopes = np.einsum("fe,fea->fa", donor_rows[:, neighbours] - donor_rows[:, :1], edges)
     constants = donor_rows[:, 0] - (slopes * origins).sum(axis=1)
     along = edges.sum(axis=1)
-    for key, chosen in _grouped(np.column_stack([slopes, constants, along, origins * (1 - along)])):
+    for key, chosen in lattices.grouped(np.column_stack([slopes, constants, along, origins * (1 - along)])):
         for low, high in lattices.boxes(origins[chosen]):
             indices = lattices.box(low, high + key[4:7])
             yield lattices.numbers_of(indices, block.shape), indices @ key[:3] + key[3]

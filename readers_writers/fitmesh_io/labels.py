@@ -1,8 +1,9 @@
 """Groups and links as two field arrays, which survive copies, transforms and VTK files.
 
-`fitmesh_labels` is JSON. `fitmesh_label_ids` holds the integers that it refers to. The JSON carries a
-fingerprint of those integers and of which points each cell has, so labels that a filter has copied onto
-another mesh are known to be stale. docs/formats.md specifies the encoding; a change needs a new VERSION.
+`fitmesh_labels` is JSON, as bytes because meshio refuses a VTK file with a string array. `fitmesh_label_ids`
+holds the integers that it refers to. The JSON carries a fingerprint of those integers and of which points
+each cell has, so labels that a filter has copied onto another mesh are known to be stale. docs/formats.md
+specifies the encoding; a change needs a new VERSION.
 """
 
 import hashlib
@@ -34,7 +35,8 @@ def encode(block: Block) -> dict[str, Array]:
         "links": [_encode_link(link, store) for link in block.links],
     }
     ids = np.concatenate(store.arrays)
-    return {HEADER: np.array([json.dumps({**header, "fingerprint": _fingerprint(block, ids)})]), IDS: ids}
+    text = json.dumps({**header, "fingerprint": _fingerprint(block, ids)})
+    return {HEADER: np.array(bytearray(text.encode()), np.uint8), IDS: ids}
 
 
 def decode(block: Block) -> Block:
@@ -45,7 +47,7 @@ def decode(block: Block) -> Block:
     if text is None:
         return plain
     try:
-        header = json.loads(str(np.ravel(text)[0]))
+        header = json.loads(text.astype(np.uint8).tobytes())
         if header["version"] > VERSION:
             raise FileFormatError(f"The mesh's labels have version {header['version']}. Upgrade fitmesh.")
         if header["fingerprint"] != _fingerprint(block, ids):
@@ -54,7 +56,9 @@ def decode(block: Block) -> Block:
         groups = tuple(_decode_group(entry, ids) for entry in header["groups"])
         links = tuple(_decode_link(entry, ids) for entry in header["links"])
         return replace(plain, groups=groups, links=links, name=header["block"], details=header["details"])
-    except (json.JSONDecodeError, LookupError, TypeError):
+    except FileFormatError:
+        raise
+    except (ValueError, LookupError, TypeError):
         warn(f"Dropped the mesh's labels: its field array {HEADER!r} is damaged.")
         return plain
 

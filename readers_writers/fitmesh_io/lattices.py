@@ -52,3 +52,11 @@ def boxes(indices: Ints) -> Iterator[tuple[Ints, Ints]]:
 def sides(shape: Shape) -> list[tuple[int, int]]:
     """The axis and the end (0 or -1) of each side that a block has."""
     return [(axis, end) for axis, count in enumerate(shape) if count > 1 for end in (0, -1)]
+
+
+def grouped(keys: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Each different row of `keys`, and where it occurs."""
+    order = np.lexsort(keys.T[::-1])
+    for chosen in np.split(order, np.flatnonzero(np.diff(keys[order], axis=0).any(axis=1)) + 1):
+        if len(chosen):
+            yield keys[chosen[0]], chosen

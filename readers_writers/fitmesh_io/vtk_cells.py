@@ -46,15 +46,17 @@ def to_unstructured(cells: Cells) -> pv.UnstructuredGrid:
 
 
 def fits_polydata(cells: Cells) -> bool:
-    """PolyData sorts its cells by dimension, so it can hold only one without renumbering them."""
+    """PolyData sorts its cells by dimension, so they must be sorted already."""
     linear = all(CELL_TYPES[number].linear == number for number in cells.counts)
-    return linear and cells.dimension < 3 and len({DIMENSIONS[number] for number in cells.counts}) <= 1
+    return linear and cells.dimension < 3 and bool((np.diff(DIMENSIONS[cells.types]) >= 0).all())
 
 
 def to_polydata(cells: Cells) -> pv.PolyData:
     surface = pv.PolyData()
-    setter = (surface.SetVerts, surface.SetLines, surface.SetPolys)[cells.dimension]
-    setter(_cell_array(cells.offsets, cells.connectivity))
+    ends = np.searchsorted(DIMENSIONS[cells.types], [0, 1, 2, 3])
+    for dimension, setter in enumerate([surface.SetVerts, surface.SetLines, surface.SetPolys]):
+        offsets = cells.offsets[ends[dimension] : ends[dimension + 1] + 1]
+        setter(_cell_array(offsets - offsets[0], cells.connectivity[offsets[0] : offsets[-1]]))
     return surface
 
 

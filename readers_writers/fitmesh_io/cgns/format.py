@@ -1,0 +1,193 @@
+"""Read and write CGNS files. Each zone is a block."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fitmesh_io.cell_types import DIMENSIONS
+from fitmesh_io.cgns import container
+from fitmesh_io.cgns.fields import field_nodes, read_fields
+from fitmesh_io.cgns.read_groups import read_groups
+from fitmesh_io.cgns.read_links import read_links
+from fitmesh_io.cgns.tree import ILLEGAL, NAME_LIMIT, Node, index_node, text_from, text_node
+from fitmesh_io.cgns.write_groups import family_node, group_nodes, point_counts
+from fitmesh_io.cgns.write_links import link_nodes
+from fitmesh_io.cgns.write_sections import Sections
+from fitmesh_io.cgns.zone import Zone
+from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.flatten import flatten, united
+from fitmesh_io.joins import with_found_joins
+from fitmesh_io.links import verified
+from fitmesh_io.model import Block, Group
+from fitmesh_io.names import legal_names, listed, unique
+
+_VERSION = 3.4  # A file that claims a later release is refused by gmsh and by every older library.
+_IN_BASES = "DataClass", "DimensionalUnits"
+_IN_ZONES = (
+    "ZoneType",
+    "GridCoordinates",
+    "ZoneBC",
+    "ZoneGridConnectivity",
+    "PointData",
+    "CellData",
+    "FieldData",
+)
+
+
+def read(path: Path) -> list[Block]:
+    root = container.load(path)
+    version = next((float(node.floats[0]) for node in root.all("CGNSLibraryVersion_t")), _VERSION)
+    nodes = [(base, node) for base in root.all("CGNSBase_t") for node in base.all("Zone_t")]
+    if not nodes:
+        raise FileFormatError("it has no CGNS base with a zone. Files that meshio calls CGNS are not")
+    uses, taken = Counter(node.name for _, node in nodes), set[str]()
+    zones = [
+        Zone(
+            node,
+            base,
+            unique(node.name if uses[node.name] == 1 else f"{base.name}_{node.name}", taken),
+            version,
+        )
+        for base, node in nodes
+    ]
+    blocks = []
+    for zone, (links, interfaces, joined) in read_links(zones).items():
+        groups = read_groups(zone, interfaces, np.concatenate(joined))
+        details = {"cgns": {"base": zone.base.name, "units": _units(zone)}}
+        blocks.append(
+            Block(
+                zone.points, zone.block.layout, groups, tuple(links), *read_fields(zone), zone.name, details
+            )
+        )
+    return verified(blocks)
+
+
+def _units(zone: Zone) -> list[str]:
+    """Those of mass, length, time, temperature and angle, if the coordinates are in them."""
+    scopes = [*zone.node.all("GridCoordinates_t")[:1], zone.node, zone.base]
+    data_class = next(filter(None, (scope.text_of("DataClass_t") for scope in scopes)), "Dimensional")
+    units = next((node.value for scope in scopes for node in scope.all("DimensionalUnits_t")), None)
+    if units is None or data_class != "Dimensional" or units.nbytes != 5 * NAME_LIMIT:
+        return []
+    # Angles are written in radians, whatever they were read in.
+    return [*(text_from(name.tobytes()) for name in units.reshape(5, -1)[:4]), "Radian"]
+
+
+def write(blocks: list[Block], path: Path) -> None:
+    from fitmesh_io.cgns import hdf5
+
+    blocks = [flatten(blocks)] if len(blocks) == 1 and blocks[0].shape is None else with_found_joins(blocks)
+    blocks = _with_legal_names([_storable(block) for block in blocks])
+    planar = all(block.dimension < 3 and not block.points[:, 2].any() for block in blocks)
+    physical_dimension = 2 if planar else 3
+    bases = _bases(blocks)
+    base_of = {block: name for name, members in bases.items() for block in members}
+
+    def address(block: Block, donor: Block) -> str:
+        return donor.name if base_of[block] == base_of[donor] else f"{base_of[donor]}/{donor.name}"
+
+    connections = link_nodes(blocks, address, physical_dimension)
+    nodes = [Node("CGNSLibraryVersion", "CGNSLibraryVersion_t", np.array([_VERSION], np.float32))]
+    for name, members in bases.items():
+        families: dict[str, Group] = {}
+        zones = [_zone_node(block, physical_dimension, families, connections[block]) for block in members]
+        children = [*_unit_nodes(members[0]), *zones, *map(family_node, families.values())]
+        nodes.append(index_node(name, "CGNSBase_t", [members[0].dimension, physical_dimension], children))
+    hdf5.save(nodes, path)
+
+
+def _storable(block: Block) -> Block:
+    """The block with cells of one dimension only, and with no empty group."""
+    if not block.dimension:
+        raise FileFormatError("a CGNS zone needs cells, and this mesh has only points. Use .vtp or .ply")
+    if block.shape is None and len({DIMENSIONS[number] for number in block.cells.counts}) > 1:
+        block = _lower_cells_as_patches(block)
+    if empty := [group.name for group in block.groups if not len(group.members)]:
+        warn(f"Dropped the groups {listed(empty)}: CGNS can't hold an empty one.")
+    return replace(block, groups=tuple(group for group in block.groups if len(group.members)))
+
+
+def _lower_cells_as_patches(block: Block) -> Block:
+    dimensions = DIMENSIONS[block.cells.types]
+    kept, unnamed = dimensions == block.dimension, np.ones(block.n_cells, bool)
+    numbers, groups = np.cumsum(kept) - 1, [group for group, _ in block.patches]
+    for _, ids in block.regions:
+        unnamed[ids] = False
+    lower = [
+        Group(name, np.flatnonzero(unnamed & ~kept & (dimensions == n)))
+        for n, name in enumerate(["points", "edges", "faces"])
+    ]
+    for group, ids in replace(block, groups=(*block.groups, *lower)).regions:
+        for dimension in np.unique(dimensions[ids]):
+            part = ids[dimensions[ids] == dimension]
+            groups.append(replace(group, members=numbers[part] if kept[part[0]] else block.cells.take(part)))
+    warn(f"Wrote {(~kept).sum()} cells of lower dimension as patches, without cell data, as CGNS requires.")
+    fields = {name: values[kept] for name, values in block.cell_data.items()}
+    return replace(block, layout=block.cells.take(kept), groups=united(groups), cell_data=fields)
+
+
+def _with_legal_names(blocks: list[Block]) -> list[Block]:
+    """Zones and the families of patches are children of a base alike, so their names must differ."""
+    rules: dict[str, Any] = {"illegal": ILLEGAL, "limit": NAME_LIMIT}
+    groups = legal_names(
+        (group.name for block in blocks for group in block.groups), "CGNS", reserved=_IN_BASES, **rules
+    )
+    taken = {*_IN_BASES, *(groups[group.name] for block in blocks for group, _ in block.patches)}
+    zones = legal_names((block.name for block in blocks if block.name), "CGNS", reserved=taken, **rules)
+    zones[""] = unique("Zone", {*taken, *zones.values()})
+    return [
+        replace(
+            block,
+            name=zones[block.name],
+            groups=tuple(replace(group, name=groups[group.name]) for group in block.groups),
+            links=tuple(replace(link, donor=link.donor and zones[link.donor]) for link in block.links),
+        )
+        for block in blocks
+    ]
+
+
+def _bases(blocks: list[Block]) -> dict[str, list[Block]]:
+    """Zones go back into the bases that they were read from. All zones of a base have one dimension."""
+    bases: dict[tuple[str, int], list[Block]] = {}
+    for block in blocks:
+        bases.setdefault((block.details.get("cgns", {}).get("base", "Base"), block.dimension), []).append(
+            block
+        )
+    taken = {"CGNSLibraryVersion"}
+    return {unique(name, taken, NAME_LIMIT): members for (name, _), members in bases.items()}
+
+
+def _unit_nodes(block: Block) -> list[Node]:
+    if not (units := block.details.get("cgns", {}).get("units")):
+        return [text_node("DataClass", "DataClass_t", "NormalizedByUnknownDimensional")]
+    names = np.array([name.encode().ljust(NAME_LIMIT) for name in units], f"S{NAME_LIMIT}")
+    return [
+        text_node("DataClass", "DataClass_t", "Dimensional"),
+        Node("DimensionalUnits", "DimensionalUnits_t", names.view(np.int8).reshape(5, -1)),
+    ]
+
+
+def _zone_node(
+    block: Block, physical_dimension: int, families: dict[str, Group], connections: list[Node]
+) -> Node:
+    counts, taken = point_counts(block), set(_IN_ZONES)
+    length = Node("DimensionalExponents", "DimensionalExponents_t", np.array([0, 1, 0, 0, 0], np.float32))
+    coordinates = [
+        Node(f"Coordinate{axis}", "DataArray_t", values.astype(np.float64).reshape(counts[::-1]), [length])
+        for axis, values in zip("XYZ"[:physical_dimension], block.points.T, strict=False)
+    ]
+    children = [
+        text_node("ZoneType", "ZoneType_t", "Unstructured" if block.shape is None else "Structured"),
+        Node("GridCoordinates", "GridCoordinates_t", None, coordinates),
+    ]
+    sections = Sections(block, taken) if block.shape is None else None
+    children += sections.nodes if sections else []
+    children += group_nodes(block, sections.numbers if sections else {}, families, taken)
+    if connections:
+        children.append(Node("ZoneGridConnectivity", "ZoneGridConnectivity_t", None, connections))
+    children += field_nodes(block, counts, sections.cell_order if sections else slice(None))
+    cell_counts = [block.n_cells] if sections else [count - 1 for count in counts]
+    return index_node(block.name, "Zone_t", [counts, cell_counts, [0] * len(counts)], children)

@@ -1,0 +1,1 @@
+"""Plot3D grids."""
