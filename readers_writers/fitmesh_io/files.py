@@ -246,7 +246,8 @@ def _blamed(path: Path, failure: str) -> Iterator[None]:
             raise
         raise FileFormatError(f"{failure}: {str(error).rstrip('.')}.") from error.__cause__
     except OSError as error:
-        raise FileFormatError(f"{failure}: {error.strerror or error}.") from None
+        other = f" ({error.filename})" if error.filename and Path(error.filename).name != path.name else ""
+        raise FileFormatError(f"{failure}: {error.strerror or error}{other}.") from None
     except MemoryError:
         raise FileFormatError(f"{failure}: there is not enough memory.") from None
 

@@ -68,15 +68,20 @@ def blanked_cells(block: Block) -> Bools:
 
 
 def left_handed(block: Block) -> bool:
-    """Whether most of a sample of a structured block's hexahedra are inside out."""
+    """Whether most of a structured block's hexahedra are inside out."""
+    return handedness(block) < 0
+
+
+def handedness(block: Block) -> float:
+    """The mean sign of a sample of a structured block's hexahedra, or 0 if it has none."""
     if block.shape is None or block.dimension < 3:
-        return False
+        return 0
     sample = np.linspace(0, block.n_cells - 1, min(block.n_cells, 499)).astype(np.int64)
     origins = lattices.indices_of(sample, tuple(count - 1 for count in block.shape))
     cell = Cells.lattice(block.point_ids[:2, :2, :2])
     rows = lattices.numbers_of(origins, block.shape)[:, None] + cell.connectivity
     corners = Cells.uniform(cell.types[0], np.arange(rows.size))
-    return bool(np.sign(signed_volumes(block.points[rows.ravel()], corners)).sum() < 0)
+    return float(np.sign(signed_volumes(block.points[rows.ravel()], corners)).mean())
 
 
 def _concatenated(blocks: Sequence[Block]) -> Block:

@@ -31,7 +31,7 @@ def check_range(indices: Ints, count: int, owner: str, what: str = "point", firs
     if indices.size and (indices.min() < first or indices.max() >= count + first):
         index = indices[(indices < first) | (indices >= count + first)][0]
         raise FileFormatError(
-            f"{owner} refers to {what} {index}, which is out of range: there are {count}, counted from {first}"
+            f"{owner} refers to {what} {index}, which is out of range (there are {count}, from {first})"
         )
 
 

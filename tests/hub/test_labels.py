@@ -80,7 +80,7 @@ def test_labels_copied_onto_other_cells_are_dropped(change):
 
 def test_labels_of_a_later_version_are_refused():
     mesh = to_dataset(labelled_block())
-    mesh.field_data[labels.HEADER] = [json.dumps({"version": labels.VERSION + 1})]
+    mesh.field_data[labels.HEADER] = list(json.dumps({"version": labels.VERSION + 1}).encode())
     with pytest.raises(FitmeshError, match="Upgrade"):
         to_blocks(mesh)
 

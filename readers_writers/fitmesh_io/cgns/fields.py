@@ -120,9 +120,8 @@ def _numeric(fields: Mapping[str, Array]) -> dict[str, Array]:
     """The fields that CGNS can hold, under legal names."""
     kept = [name for name, values in fields.items() if values.dtype.kind in "biuf" and values.size]
     if len(kept) < len(fields):
-        warn(
-            f"Dropped the fields {listed(name for name in fields if name not in kept)}: CGNS holds only numbers."
-        )
+        others = listed(name for name in fields if name not in kept)
+        warn(f"Dropped the fields {others}: CGNS holds only numbers.")
     names = legal_names(kept, "CGNS", illegal=ILLEGAL, limit=NAME_LIMIT, reserved=_RESERVED)
     return {names[name]: fields[name] for name in kept}
 

@@ -22,15 +22,16 @@ def link_nodes(
     taken: dict[Block, set[str]] = {block: set() for block in blocks}
     links = [(block, link) for block in blocks for link in block.links if len(link.points)]
     names = legal_names((link.name for _, link in links), "CGNS", illegal=ILLEGAL, limit=NAME_LIMIT)
-    for block, link in links:
+    own_names = [unique(names[link.name], taken[block], NAME_LIMIT) for block, link in links]
+    for (block, link), own_name in zip(links, own_names, strict=True):
         donor = by_name[link.donor or block.name]
         inverse = None if link.transform is None else np.linalg.inv(link.transform)
         back = Link(link.name, link.donor_points, link.points, transform=inverse)
-        for here, there, side in (block, donor, link), (donor, block, back):
+        back_name = unique(own_name, taken[donor], NAME_LIMIT)
+        for here, there, side, name in (block, donor, link, own_name), (donor, block, back, back_name):
             label, children = _connection(here, there, side)
             if side.transform is not None:
                 children.append(property_node(side.transform, physical_dimension))
-            name = unique(names[link.name], taken[here], NAME_LIMIT)
             nodes[here].append(text_node(name, label, address(here, there), children))
     return nodes
 

@@ -87,9 +87,9 @@ class Zone:
             return self._lattice_members(indices, location, owner, boundary)
         numbers = indices[:, 0]
         # Files that list faces often leave the location at its default.
-        if location == "Vertex" and "Element" not in point_set.name:
-            if numbers.max() <= len(self.points) or not boundary:
-                return self._spanned(self.numbers(indices, owner), boundary)
+        of_elements = "Element" in point_set.name or (boundary and numbers.max() > len(self.points))
+        if location == "Vertex" and not of_elements:
+            return self._spanned(self.numbers(indices, owner), boundary)
         elements = gather(self.sections, numbers, owner)
         return self.cells_among(numbers) if elements.dimension == self.block.dimension else elements
 
