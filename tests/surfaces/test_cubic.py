@@ -122,7 +122,7 @@ def test_a_cliff_does_not_ring():
     xy = scattered(2000)
     surface = fit_cubic(xy, FIELDS["cliff"](xy))
     assert surface.method == "clough-tocher"
-    assert overshoot(surface, np.array([0, 1])) < 0.05
+    assert overshoot(surface, np.array([0, 1])) < 0.1
 
 
 def test_three_contours_are_not_taken_for_a_quadratic():

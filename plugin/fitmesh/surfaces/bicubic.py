@@ -1,20 +1,21 @@
 """Young's C2 bicubic spline on a rectilinear grid, from any mix of values and derivatives at the nodes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fitmesh.arrays import Array, Bools, Floats, as_floats
+from fitmesh.arrays import Array, Bools, Floats, Ints, as_floats
 from fitmesh.errors import InputError, place, require_choice
-from fitmesh.surfaces.bicubic_kernels import NAMES, U, evaluate
+from fitmesh.surfaces.bicubic_kernels import NAMES, U, evaluate, find_intervals, move_onto_elements
 from fitmesh.surfaces.bicubic_lines import solve_lines, usual_choice
 from fitmesh.surfaces.frozen import read_only
 
 Ends = Literal["not-a-knot", "natural"]
 
-_POINTS_PER_CALL = 1 << 20
+_POINTS_PER_CALL = 1 << 16
 _DERIVATIVES = {
     "u": (0, 0),
     "ux": (1, 0),
@@ -75,10 +76,26 @@ class BicubicSpline:
         out = np.empty((len(xs), self._nodes.shape[2]))
         for start in range(0, len(xs), _POINTS_PER_CALL):
             part = slice(start, start + _POINTS_PER_CALL)
-            evaluate(
-                self._x, self._y, self._nodes, self._elements, xs[part], ys[part], int(dx), int(dy), out[part]
-            )
+            found = self._find_elements(xs[part], ys[part])
+            evaluate(self._x, self._y, self._nodes, xs[part], ys[part], found, int(dx), int(dy), out[part])
         return out.reshape(shape + self._value_shape)[()]
+
+    def _find_elements(self, xs: Floats, ys: Floats) -> Ints:
+        """The (2, n) indices of the elements that hold points. One is -1 for a point off the elements."""
+        found = np.empty((2, len(xs)), np.int64)
+        find_intervals(self._x, self._hints[0], xs, found[0])
+        find_intervals(self._y, self._hints[1], ys, found[1])
+        if not self._is_whole:
+            move_onto_elements(self._x, self._y, self._elements, xs, ys, found)
+        return found
+
+    @cached_property
+    def _hints(self) -> list[Ints]:
+        return [np.searchsorted(a[1:-1], np.linspace(a[0], a[-1], 8 * len(a))) for a in (self._x, self._y)]
+
+    @cached_property
+    def _is_whole(self) -> bool:
+        return bool(self._elements.all())
 
     def at_nodes(self) -> dict[str, Floats]:
         """Young's eight values at every node: u, ux, uy, uxy, uxx, uyy, uxxy and uxyy, by name."""
@@ -90,7 +107,7 @@ class BicubicSpline:
         The knots are the ascending axes with each end four times. The coefficients have the shape
         (len(x) + 2, len(y) + 2), then that of a value. The spline must cover its whole rectangle.
         """
-        if not self._elements.all():
+        if not self._is_whole:
             raise InputError("A spline on a part of its grid is not one B-spline. Fit it without elements=.")
         u, ux, uy, uxy = np.moveaxis(self._nodes, 3, 0)
         rows = _de_boor_points(self._x, u, ux), _de_boor_points(self._x, uy, uxy)

@@ -5,8 +5,8 @@ Axes ascend. `nodes[i, j, c]` holds u, ux, uy and uxy of component c at (x[i], y
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats
-from fitmesh.jit import kernel, leaf, routine
+from fitmesh.arrays import Bools, Floats, Ints
+from fitmesh.jit import kernel, leaf
 
 U, UX, UY, UXY = range(4)
 NAMES = ("u", "ux", "uy", "uxy")
@@ -50,28 +50,32 @@ def sweep_lines(
                     slopes[i, j, c] -= upper[i] * slopes[i + 1, j, c]
 
 
-@leaf
-def _interval(axis: Floats, t: float, slack: float) -> int:
-    """The interval that holds t, or -1."""
-    last = len(axis) - 1
-    if not axis[0] - slack <= t <= axis[last] + slack:
-        return -1
-    low = max(min(int((t - axis[0]) / (axis[last] - axis[0]) * last), last - 1), 0)
-    if axis[low] <= t < axis[low + 1]:
-        return low
-    low, count = 0, last
-    while count > 1:
-        half = count >> 1
-        low += half * (axis[low + half] <= t)
-        count -= half
-    return low
+@kernel
+def find_intervals(axis: Floats, hints: Ints, at: Floats, intervals: Ints) -> None:
+    """Find the interval of each of `at`, or -1. `hints` has those of evenly spaced places along the axis."""
+    slack, buckets = _slack(axis), len(hints) - 1
+    density = buckets / (axis[-1] - axis[0])
+    for p in range(len(at)):
+        intervals[p] = -1
+        if axis[0] - slack <= at[p] <= axis[-1] + slack:
+            bucket = max(min(int((at[p] - axis[0]) * density), buckets - 1), 0)
+            low, high = hints[bucket], hints[bucket + 1]
+            while low < high:
+                middle = (low + high + 1) >> 1
+                low, high = (middle, high) if axis[middle] <= at[p] else (low, middle - 1)
+            intervals[p] = low
 
 
 @leaf
-def _hermite(axis: Floats, i: int, at: float, order: int) -> tuple[float, float, float, float]:
-    """Weights of the first value, the rise and the two slopes of interval i in a derivative."""
-    h = axis[i + 1] - axis[i]
-    t = (at - axis[i]) / h
+def _slack(axis: Floats) -> float:
+    """Rounding may put a point of the edge this far beyond it."""
+    return 1e-15 * max(abs(axis[0]), abs(axis[-1]))
+
+
+@leaf
+def _hermite(h: float, offset: float, order: int) -> tuple[float, float, float, float]:
+    """Weights of an interval's first value, its rise and its two slopes in a derivative."""
+    t = offset / h
     s = 1 - t
     if order == 0:
         return 1.0, t * t * (3 - 2 * t), h * t * s * s, -h * t * t * s
@@ -87,42 +91,34 @@ def _blend(w: tuple[float, float, float, float], u0: float, u1: float, d0: float
     return w[0] * u0 + w[1] * (u1 - u0) + w[2] * d0 + w[3] * d1
 
 
-@routine
-def _touching_element(
-    x: Floats, y: Floats, elements: Bools, at: tuple[float, float], slack: tuple[float, float], i: int, j: int
-) -> tuple[int, int]:
-    """An element in use, next to (i, j), on whose edge the point lies; or (-1, -1)."""
-    for a in range(max(i - 1, 0), min(i + 2, len(x) - 1)):
-        for b in range(max(j - 1, 0), min(j + 2, len(y) - 1)):
-            within_x = x[a] - slack[0] <= at[0] <= x[a + 1] + slack[0]
-            if elements[a, b] and within_x and y[b] - slack[1] <= at[1] <= y[b + 1] + slack[1]:
-                return a, b
-    return -1, -1
+@kernel
+def move_onto_elements(x: Floats, y: Floats, elements: Bools, xs: Floats, ys: Floats, found: Ints) -> None:
+    """Where `found[:, p]` is an element not in use, take one in use that the point touches, or else -1."""
+    slack_x, slack_y = _slack(x), _slack(y)
+    for p in range(len(xs)):
+        i, j = found[0, p], found[1, p]
+        if i < 0 or j < 0 or elements[i, j]:
+            continue
+        found[0, p] = -1
+        for a in range(max(i - 1, 0), min(i + 2, len(x) - 1)):
+            for b in range(max(j - 1, 0), min(j + 2, len(y) - 1)):
+                within_x = x[a] - slack_x <= xs[p] <= x[a + 1] + slack_x
+                if elements[a, b] and within_x and y[b] - slack_y <= ys[p] <= y[b + 1] + slack_y:
+                    found[0, p], found[1, p] = a, b
 
 
 @kernel
 def evaluate(
-    x: Floats,
-    y: Floats,
-    nodes: Floats,
-    elements: Bools,
-    xs: Floats,
-    ys: Floats,
-    dx: int,
-    dy: int,
-    out: Floats,
+    x: Floats, y: Floats, nodes: Floats, xs: Floats, ys: Floats, found: Ints, dx: int, dy: int, out: Floats
 ) -> None:
-    """Fill `out[p]` with a derivative at (xs[p], ys[p]), or with NaN off the elements."""
-    slack = 1e-15 * max(abs(x[0]), abs(x[-1])), 1e-15 * max(abs(y[0]), abs(y[-1]))
+    """Fill `out[p]` with a derivative at (xs[p], ys[p]) in the element `found[:, p]`, or with NaN."""
     for p in range(len(xs)):
-        i, j = _interval(x, xs[p], slack[0]), _interval(y, ys[p], slack[1])
-        if i >= 0 and j >= 0 and not elements[i, j]:
-            i, j = _touching_element(x, y, elements, (xs[p], ys[p]), slack, i, j)
+        i, j = found[0, p], found[1, p]
         if i < 0 or j < 0:
             for c in range(out.shape[1]):
                 out[p, c] = np.nan
             continue
-        wx, wy = _hermite(x, i, xs[p], dx), _hermite(y, j, ys[p], dy)
+        wx, wy = _hermite(x[i + 1] - x[i], xs[p] - x[i], dx), _hermite(y[j + 1] - y[j], ys[p] - y[j], dy)
         a, b = i + 1, j + 1
         for c in range(out.shape[1]):
             out[p, c] = _blend(

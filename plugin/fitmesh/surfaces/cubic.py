@@ -22,7 +22,7 @@ from fitmesh.surfaces.derivatives import (
 )
 from fitmesh.surfaces.frozen import read_only
 from fitmesh.surfaces.search import Places, Tree, build_tree, locate
-from fitmesh.surfaces.sites import Mesh, as_complex, choose_scale, delaunay_sites, given_sites, resolution
+from fitmesh.surfaces.sites import Mesh, as_complex, choose_scale, delaunay_sites, given_sites, in_given_order, resolution
 from fitmesh.triangulation.half_edges import ends_of
 
 Method = Literal["auto", "grandine", "clough-tocher"]
@@ -231,7 +231,8 @@ def fit_cubic(
                 nets = grandine_nets(mesh, estimates if start == "fit" else None, solver, scale, progress)[0]
         if nets is None:
             nets = clough_tocher_nets(mesh, estimates, bounds, progress)
-    return CubicSurface(mesh, sites.rows, tree, nets, scale, resolution(mesh.points), outside)
+    mesh, rows = in_given_order(sites)
+    return CubicSurface(mesh, rows, tree, nets, scale, resolution(mesh.points), outside)
 
 
 def _settle_method(method: Method, start: Start, solver: Solver) -> Method:

@@ -16,7 +16,6 @@ from fitmesh.jit import kernel, leaf, lean
 from fitmesh.progress import Progress
 from fitmesh.surfaces.sites import Mesh, extent_of
 from fitmesh.triangulation.half_edges import edges_by_vertex, following, preceding
-from fitmesh.triangulation.ordering import insertion_order
 
 # The columns of an array of estimates. The misfit is the residual as a fraction of the values' variation.
 GX, GY, HXX, HXY, HYY, MISFIT = range(6)
@@ -110,16 +109,16 @@ def local_estimates(mesh: Mesh, graph: Graph, progress: Progress) -> Floats:
         np.empty((_TERMS + 1, _TERMS + 1)),
         np.empty((3, _TERMS)),
     )
-    order = insertion_order(mesh.points)  # Neighbours are then still in the cache.
-    for start in range(0, len(order), _SITES_PER_CALL):
-        progress("Estimating slopes", start / len(order))
-        _fit_sites(mesh, graph, order[start : start + _SITES_PER_CALL], scratch, estimates)
+    count = len(mesh.points)
+    for start in range(0, count, _SITES_PER_CALL):
+        progress("Estimating slopes", start / count)
+        _fit_sites(mesh, graph, start, min(start + _SITES_PER_CALL, count), scratch, estimates)
     return estimates
 
 
 @kernel
-def _fit_sites(mesh: Mesh, graph: Graph, sites: Ints, scratch: _Scratch, estimates: Floats) -> None:
-    for v in sites:
+def _fit_sites(mesh: Mesh, graph: Graph, first: int, last: int, scratch: _Scratch, estimates: Floats) -> None:
+    for v in range(first, last):
         if not math.isnan(mesh.values[v]):
             count = _gather(mesh, graph, v, scratch)
             _fit(scratch, count, True, estimates[v])
@@ -167,7 +166,7 @@ def _weigh(near: Floats, count: int, sharp: bool) -> tuple[float, float, float]:
     for i in range(count):
         x, y = near[0, i], near[1, i]
         squared = (x * x + y * y) / typical
-        near[3, i] = 1 / (1 + squared) ** 3 if sharp else 1 / (0.5 + squared)
+        near[3, i] = 1 / ((1 + squared) * (1 + squared) * (1 + squared)) if sharp else 1 / (0.5 + squared)
         weight = near[3, i] ** 2
         xx, xy, yy = xx + weight * x * x, xy + weight * x * y, yy + weight * y * y
     # A little roundness keeps the map finite when the neighbours are on a line.
@@ -185,12 +184,16 @@ def _normal_equations(scratch: _Scratch, count: int, a: float, b: float, c: floa
         terms[2, i], terms[3, i], terms[4, i] = terms[0, i] * u, terms[0, i] * v, terms[1, i] * v
         terms[5, i], terms[6, i] = terms[2, i] * u, terms[2, i] * v
         terms[7, i], terms[8, i] = terms[4, i] * u, terms[4, i] * v
-    for row in range(_TERMS + 1):
-        for column in range(row + 1):
-            total = 0.0
+    # Four sums at a time keep the processor busy, where one would wait for itself.
+    for row in range(0, _TERMS + 1, 2):
+        for column in range(0, row + 1, 2):
+            s00 = s01 = s10 = s11 = 0.0
             for i in range(count):
-                total += terms[row, i] * terms[column, i]
-            normal[row, column] = total
+                s00, s01 = s00 + terms[row, i] * terms[column, i], s01 + terms[row, i] * terms[column + 1, i]
+                s10 += terms[row + 1, i] * terms[column, i]
+                s11 += terms[row + 1, i] * terms[column + 1, i]
+            normal[row, column], normal[row, column + 1] = s00, s01
+            normal[row + 1, column], normal[row + 1, column + 1] = s10, s11
 
 
 @leaf
@@ -262,20 +265,25 @@ def _fit(scratch: _Scratch, count: int, sharp: bool, estimate: Floats) -> None:
 
 @kernel
 def limit_slopes(mesh: Mesh, graph: Graph, bounds: Bounds, estimates: Floats) -> None:
-    """Shorten each gradient until the coefficients next to its site are within local and global bounds."""
-    points, values = mesh.points, mesh.values
+    """Shorten each gradient until the coefficients next to its site are within local and global bounds.
+
+    Beside a cliff one fit may be good by chance, so the misfits of its neighbours count against it too.
+    """
+    points, values, misfits = mesh.points, mesh.values, estimates[:, MISFIT]
     for v in range(len(points)):
         z = values[v]
         low, high = z, z
         fall = rise = 0.0
+        doubt = misfits[v]
         for i in range(graph.starts[v], graph.starts[v + 1]):
             other = graph.neighbours[i]
             if not math.isnan(values[other]):
                 dx, dy = points[other, 0] - points[v, 0], points[other, 1] - points[v, 1]
                 step = (estimates[v, GX] * dx + estimates[v, GY] * dy) / 3
                 low, high = min(low, values[other]), max(high, values[other])
+                doubt = max(doubt, misfits[other] / 3)
                 fall, rise = max(fall, -step), max(rise, step)
-        slack = (high - low) * (_ROOM / (estimates[v, MISFIT] + 1e-9)) ** 2
+        slack = (high - low) * (_ROOM / (doubt + 1e-9)) ** 2
         above, below = min(high + slack, bounds[1]) - z, z - max(low - slack, bounds[0])
         factor = min(above / rise if rise > above else 1.0, below / fall if fall > below else 1.0)
         if factor < 1:

@@ -34,7 +34,9 @@ def refine(surface: CubicSurface, parts: int) -> tuple[Samples, Ints]:
     local[i, j] = np.arange(len(i))
     inner = np.flatnonzero((i > 0) & (j > 0) & (i + j < parts))
     ids = np.empty((len(mesh.triangles), len(i)), np.int64)
-    ids[:, np.concatenate([local[steps, 0], local[parts - steps, steps], local[0, parts - steps]])] = along.reshape(len(ids), -1)
+    ids[:, np.concatenate([local[steps, 0], local[parts - steps, steps], local[0, parts - steps]])] = (
+        along.reshape(len(ids), -1)
+    )
     ids[:, inner] = along.max() + 1 + np.arange(len(ids) * len(inner)).reshape(len(ids), -1)
     cells = _lattice_triangles(local)
 
@@ -69,7 +71,10 @@ def on_grid(surface: CubicSurface, counts: tuple[int, int]) -> Samples:
     """The quadrilaterals of a grid on the surface's bounding box that have values at corners and centre."""
     sites = surface.points
     x, y = (np.linspace(sites[:, k].min(), sites[:, k].max(), counts[k]) for k in range(2))
-    xy, ids = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), np.arange(len(x) * len(y)).reshape(len(y), -1)
+    xy, ids = (
+        np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2),
+        np.arange(len(x) * len(y)).reshape(len(y), -1),
+    )
     quads = np.stack([ids[:-1, :-1], ids[:-1, 1:], ids[1:, 1:], ids[1:, :-1]], axis=-1).reshape(-1, 4)
     values = surface._sample(xy)
     quads = quads[~np.isnan(values[quads, 0].sum(axis=1) + surface(xy[quads].mean(axis=1)))]

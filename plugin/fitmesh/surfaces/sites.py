@@ -16,6 +16,7 @@ from fitmesh.predicates.cells import orientations
 from fitmesh.progress import Progress
 from fitmesh.triangulation.delaunay import Delaunay, triangulate
 from fitmesh.triangulation.half_edges import ends_of, find_twins, following, keep_triangles, preceding
+from fitmesh.triangulation.ordering import insertion_order
 
 _ELONGATED = 8  # From this ratio of extents on, the axes may be in different units.
 
@@ -79,13 +80,29 @@ def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress
         rows, z = _merge(xy, z, firsts, average)
         points = points[rows]
         triangles = _triangulate(points, progress).cells
-    mesh = Mesh(points, z.copy(), triangles, find_twins(triangles, len(points)))
+    # With neighbours near each other in memory, all later steps are faster.
+    order = insertion_order(points)
+    points, rows, triangles = points[order], rows[order], _inverse(order)[triangles]
+    mesh = Mesh(points, z[order], triangles, find_twins(triangles, len(points)))
     # Points rounded from a straight side of the hull leave triangles with no real width.
     triangles, twins = keep_triangles(triangles, mesh.twins, ~_rim_slivers(mesh, tolerance / 4))
     a, b = (as_complex(points)[ends_of(triangles, np.flatnonzero(twins < 0))] - complex(*points[0])).T
     if (a.conj() * b).imag.sum() <= tolerance * np.abs(b - a).sum():
         raise _on_a_line()
     return Sites(mesh._replace(triangles=triangles, twins=twins), rows)
+
+
+def in_given_order(sites: Sites) -> Sites:
+    """Number the vertices as the input's rows go, and any added ones after them."""
+    mesh, rows = sites
+    order = np.argsort(np.where(rows < 0, rows.max() + 1 + np.arange(len(rows)), rows))
+    return Sites(Mesh(mesh.points[order], mesh.values[order], _inverse(order)[mesh.triangles], mesh.twins), rows[order])
+
+
+def _inverse(order: Ints) -> Ints:
+    inverse = np.empty_like(order)
+    inverse[order] = np.arange(len(order))
+    return inverse
 
 
 def _triangulate(points: Floats, progress: Progress) -> Delaunay:

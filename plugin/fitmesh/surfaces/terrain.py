@@ -36,7 +36,9 @@ def _fill(polygons: list[Floats], size: float) -> Plan:
     x[::2] += size / 2
     lattice = np.column_stack([x.ravel(), y.ravel()])
     fence = KDTree(np.concatenate([divide(polygon, size / 4)[0] for polygon in polygons]))
-    points = np.concatenate([rim, lattice[np.isinf(fence.query(lattice, distance_upper_bound=0.55 * size)[0])]])
+    points = np.concatenate(
+        [rim, lattice[np.isinf(fence.query(lattice, distance_upper_bound=0.55 * size)[0])]]
+    )
     loops = np.split(np.arange(len(rim)), np.cumsum([len(part) for part in rims])[:-1])
     used, triangles = np.unique(constrained_delaunay(points, loops), return_inverse=True)
     return Plan(points[used], triangles.reshape(-1, 3), loops)
@@ -46,10 +48,14 @@ def close_plan(plan: Plan, ground: Floats, top: float, layers: int) -> tuple[Flo
     """Points, and the outward triangles of the ground, the top, and the wall on each loop."""
     count, rim = len(plan.points), np.concatenate(plan.loops)
     shares = np.arange(1, layers)[:, None] / layers
-    heights = np.concatenate([ground, np.full(count, top), ((1 - shares) * ground[rim] + shares * top).ravel()])
+    heights = np.concatenate(
+        [ground, np.full(count, top), ((1 - shares) * ground[rim] + shares * top).ravel()]
+    )
     xy = np.concatenate([plan.points, plan.points, np.tile(plan.points[rim], (layers - 1, 1))])
     # The rim's points come first in the plan, so a loop indexes these columns too.
-    columns = np.vstack([rim, 2 * count + np.arange((layers - 1) * len(rim)).reshape(-1, len(rim)), rim + count])
+    columns = np.vstack(
+        [rim, 2 * count + np.arange((layers - 1) * len(rim)).reshape(-1, len(rim)), rim + count]
+    )
     parts = [plan.triangles[:, ::-1], plan.triangles + count]
     for loop in plan.loops:
         here, ahead = columns[:, loop], columns[:, np.roll(loop, -1)]
