@@ -1,5 +1,6 @@
 """Cells with repeated points, turned into the cells that they really are."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,8 @@ from fitmesh_io.cell_types import (
     WEDGE,
 )
 from fitmesh_io.cells import Cells, offsets_of
+from fitmesh_io.errors import warn
+from fitmesh_io.model import Block
 
 _SOLID_BY_FACES = {(3, 3, 3, 3): TETRA, (3, 3, 3, 3, 4): PYRAMID, (3, 3, 4, 4, 4): WEDGE}
 
@@ -74,7 +77,42 @@ def _rebuilt(number: int, pattern: list[int], rows: Ints) -> Cells | None:
         polygons = Cells.polygons(offsets_of(sizes * len(rows)), rows[:, np.concatenate(faces)].ravel())
         return Cells.polyhedra(polygons, np.arange(len(rows) + 1) * len(faces))
     base = faces[-1 if solid == PYRAMID else 0][::-1]
-    above = {face[n - 1]: node for face in faces for n, node in enumerate(face) if node not in base}
+    above = _points_above(base, faces)
     return Cells.uniform(
         solid, rows[:, base + [above[node] for node in base][: len(set(pattern)) - len(base)]]
     )
+
+
+def with_pinched_hexahedra(block: Block, target: str) -> Block:
+    """For a format without polyhedra: if all are hexahedra with collapsed edges, they become those again."""
+    cells = block.cells
+    if cells.faces is None or cells.face_offsets is None or POLYHEDRON not in cells.counts:
+        return block
+    ids, rows = np.flatnonzero(cells.types == POLYHEDRON), []
+    for cell in ids:
+        faces = cells.faces.take(np.arange(*cells.face_offsets[cell : cell + 2]))
+        row = _as_hexahedron([face.tolist() for face in np.split(faces.connectivity, faces.offsets[1:-1])])
+        if row is None:
+            return block
+        rows.append(row)
+    warn(f"{target} has no polyhedra, so {len(ids)} pinched cells became hexahedra with a repeated point.")
+    others = np.flatnonzero(cells.types != POLYHEDRON)
+    plain = Cells(cells.types, cells.offsets, cells.connectivity).take(others)
+    joined = Cells.concatenate([plain, Cells.uniform(HEXAHEDRON, rows)])
+    return replace(block, layout=joined.take(np.argsort(np.concatenate([others, ids]))))
+
+
+def _as_hexahedron(faces: list[list[int]]) -> list[int] | None:
+    """Try each quadrilateral as the base, with the point beside each of its corners as the top."""
+    for base in (face[::-1] for face in faces if len(face) == 4):
+        above = _points_above(base, faces)
+        row = base + [above.get(node, node) for node in base]
+        rings = (_ring([row[node] for node in facet]) for facet in CELL_TYPES[HEXAHEDRON].facets)
+        if sorted(sorted(ring) for ring in rings if len(ring) > 2) == sorted(map(sorted, faces)):
+            return row
+    return None
+
+
+def _points_above(base: list[int], faces: list[list[int]]) -> dict[int, int]:
+    """Where the edges that leave the base lead."""
+    return {face[n - 1]: node for face in faces for n, node in enumerate(face) if node not in base}

@@ -7,12 +7,14 @@ import pytest
 from fitmesh_io import topology
 from fitmesh_io.cell_types import HEXAHEDRON, LINE, POLYHEDRON, PYRAMID, QUAD, TETRA, TRIANGLE, WEDGE
 from fitmesh_io.cells import Cells
+from fitmesh_io.collapse import with_pinched_hexahedra
 from fitmesh_io.datasets import to_dataset
 from fitmesh_io.errors import FitmeshWarning, collecting_warnings
 from fitmesh_io.flatten import flatten
 from fitmesh_io.joins import with_found_joins
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.names import legal_names
+from fitmesh_io.orientation import signed_volumes
 from lattice_blocks import ball, brick, structured
 
 
@@ -78,7 +80,12 @@ def test_a_ball_becomes_tetrahedra_pyramids_prisms_and_hexahedra(precision):
 def test_a_hexahedron_with_one_collapsed_edge_is_a_polyhedron():
     block = brick((2, 2, 2))
     block.points[7] = block.points[3]
-    assert flatten([block]).cells.counts == {POLYHEDRON: 1}
+    flat = flatten([block])
+    assert flat.cells.counts == {POLYHEDRON: 1}
+    with pytest.warns(FitmeshWarning, match="repeated point"):
+        pinched = with_pinched_hexahedra(flat, "Gmsh")
+    assert pinched.cells.counts == {HEXAHEDRON: 1}
+    assert signed_volumes(pinched.points, pinched.cells) == pytest.approx(0.75)
 
 
 def test_blanked_cells_go_with_their_faces_and_fields():
