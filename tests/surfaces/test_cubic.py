@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -211,7 +212,7 @@ def test_repeated_sites():
     z = [0, 0, 0, 0, 1, 2, 6, 0]
     with pytest.warns(FitmeshWarning, match="averaged"):
         assert fit_cubic(xy, z)([0.5, 0.5]) == pytest.approx(3)
-    with pytest.raises(FitmeshError, match=r"conflict at 1 site.*\(0.5, 0.5\): 1 in row 4 and 6 in row 6"):
+    with pytest.raises(FitmeshError, match=r"conflict at 1 site.*\(0.5, 0.5\): 1 at point 4 and 6 at point 6"):
         fit_cubic(xy, z, duplicates="error")
 
 
@@ -232,6 +233,21 @@ def test_given_triangles_may_leave_a_hole_and_run_either_way():
         surface = fit_cubic(xy, franke(xy), triangles)
     assert np.isnan(surface([[0.5, 0.5], [0.2, 0.5], [0.9, 0.5]])).tolist() == [True, False, False]
     assert gradient_jump(surface) < 1e-9
+
+
+def test_triangles_that_share_no_points_are_joined():
+    xy = lattice(4)[grid_triangles(4, True)].reshape(-1, 2)
+    with pytest.warns(FitmeshWarning, match="38 point.*merged"):
+        surface = fit_cubic(xy, franke(xy), np.arange(54).reshape(-1, 3))
+    assert gradient_jump(surface) < 1e-9
+
+
+@pytest.mark.parametrize("others", [[(0.5, 0.5), (1, 1), (0, 1)], [(0.1, 0.1), (0.2, 0.1), (0.1, 0.2)]])
+def test_triangles_that_abut_or_overlap_without_a_common_edge(others):
+    xy = np.array([(0, 0), (1, 0), (0, 1), *others], float)
+    triangles = [[0, 1, 2], [3, 4, 5]]
+    with pytest.raises(FitmeshError, match="without sharing"), warnings.catch_warnings(action="ignore"):
+        fit_cubic(xy, xy[:, 0], triangles)
 
 
 def area(surface):

@@ -21,8 +21,17 @@ from fitmesh.surfaces.derivatives import (
     vertex_graph,
 )
 from fitmesh.surfaces.frozen import read_only
+from fitmesh.surfaces.given import given_sites
 from fitmesh.surfaces.search import Places, Tree, build_tree, locate
-from fitmesh.surfaces.sites import Mesh, as_complex, choose_scale, delaunay_sites, given_sites, in_given_order, resolution
+from fitmesh.surfaces.sites import (
+    Mesh,
+    as_complex,
+    choose_scale,
+    delaunay_sites,
+   
+    in_given_order,
+    resolution,
+)
 from fitmesh.triangulation.half_edges import ends_of
 
 Method = Literal["auto", "grandine", "clough-tocher"]
@@ -214,7 +223,7 @@ def fit_cubic(
         if triangles is None:
             sites = delaunay_sites(xy, z, scale, duplicates == "mean", progress)
         else:
-            sites = given_sites(xy, z, scale, triangles)
+            sites = given_sites(xy, z, scale, duplicates == "mean", triangles)
         if limited:
             from fitmesh.surfaces.outline import limit_sites
 

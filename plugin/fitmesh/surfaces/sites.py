@@ -7,13 +7,12 @@ triangle changes its orientation. Nothing is shifted: formulas use differences o
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Array, Bools, Floats, Ints
-from fitmesh.errors import GeometryError, InputError, place, warn
+from fitmesh.errors import GeometryError
 from fitmesh.jit import kernel
-from fitmesh.predicates.cells import orientations
 from fitmesh.progress import Progress
+from fitmesh.surfaces.repeats import first_of_each_cluster, merge_sites
 from fitmesh.triangulation.delaunay import Delaunay, triangulate
 from fitmesh.triangulation.half_edges import ends_of, find_twins, following, keep_triangles, preceding
 from fitmesh.triangulation.ordering import insertion_order
@@ -75,9 +74,9 @@ def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress
     points, rows = xy * scale, np.arange(len(xy))
     tolerance = resolution(points)
     triangles, repeats, _ = _triangulate(points, progress)
-    if len(repeats) or _short_edges(points, triangles, tolerance).any():
-        firsts = _first_of_each_cluster(points, triangles, tolerance)
-        rows, z = _merge(xy, z, firsts, average)
+    close_pairs = _short_edges(points, triangles, tolerance)
+    if len(repeats) or len(close_pairs):
+        rows, z = merge_sites(xy, z, first_of_each_cluster(points, close_pairs), average)
         points = points[rows]
         triangles = _triangulate(points, progress).cells
     # With neighbours near each other in memory, all later steps are faster.
@@ -96,7 +95,9 @@ def in_given_order(sites: Sites) -> Sites:
     """Number the vertices as the input's rows go, and any added ones after them."""
     mesh, rows = sites
     order = np.argsort(np.where(rows < 0, rows.max() + 1 + np.arange(len(rows)), rows))
-    return Sites(Mesh(mesh.points[order], mesh.values[order], _inverse(order)[mesh.triangles], mesh.twins), rows[order])
+    return Sites(
+        Mesh(mesh.points[order], mesh.values[order], _inverse(order)[mesh.triangles], mesh.twins), rows[order]
+    )
 
 
 def _inverse(order: Ints) -> Ints:
@@ -121,11 +122,14 @@ def doubled_areas(points: Floats, triangles: Ints) -> Floats:
     return ((b - a).conj() * (c - a)).imag
 
 
+def longest_edges(points: Floats, triangles: Ints) -> Floats:
+    corners = as_complex(points)[triangles]
+    return np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
+
+
 def plumpness(mesh: Mesh) -> Floats:
     """Each triangle's least height over its longest edge."""
-    corners = as_complex(mesh.points)[mesh.triangles]
-    longest = np.abs(corners - np.roll(corners, 1, axis=1)).max(axis=1)
-    return doubled_areas(mesh.points, mesh.triangles) / longest**2
+    return doubled_areas(mesh.points, mesh.triangles) / longest_edges(mesh.points, mesh.triangles) ** 2
 
 
 def as_complex(points: Floats) -> Array:
@@ -133,10 +137,10 @@ def as_complex(points: Floats) -> Array:
     return np.ascontiguousarray(points).view(np.complex128)[:, 0]
 
 
-def _short_edges(points: Floats, triangles: Ints, tolerance: float) -> Bools:
+def _short_edges(points: Floats, triangles: Ints, tolerance: float) -> Ints:
     short = np.empty(triangles.size, bool)
     _mark_short(points, triangles.ravel(), tolerance, short)
-    return short
+    return ends_of(triangles, np.flatnonzero(short))
 
 
 @kernel
@@ -144,37 +148,6 @@ def _mark_short(points: Floats, corners: Ints, tolerance: float, short: Bools) -
     for edge in range(len(corners)):
         a, b = corners[edge], corners[following(edge)]
         short[edge] = (points[a, 0] - points[b, 0]) ** 2 + (points[a, 1] - points[b, 1]) ** 2 < tolerance**2
-
-
-def _first_of_each_cluster(points: Floats, triangles: Ints, tolerance: float) -> Ints:
-    """For each point, the first that it equals or is joined to by short edges."""
-    _, first, inverse = np.unique(as_complex(points), return_index=True, return_inverse=True)
-    firsts = first[inverse]
-    a, b = firsts[ends_of(triangles, np.flatnonzero(_short_edges(points, triangles, tolerance)))].T
-    while (firsts[a] != firsts[b]).any():
-        np.minimum.at(firsts, np.maximum(firsts[a], firsts[b]), np.minimum(firsts[a], firsts[b]))
-        while (firsts != firsts[firsts]).any():
-            firsts = firsts[firsts]
-    return firsts
-
-
-def _merge(xy: Floats, z: Floats, firsts: Ints, average: bool) -> tuple[Ints, Floats]:
-    """The rows that stay, and their values."""
-    rows = np.flatnonzero(firsts == np.arange(len(z)))
-    differences = z - z[firsts]
-    conflicts = np.flatnonzero(np.abs(differences) > 1e-9 * np.ptp(z))
-    message = f"{len(z) - len(rows)} point(s) repeat an earlier site and were merged with it."
-    if len(conflicts):
-        worst = np.abs(differences).argmax()
-        report = (
-            f"Values conflict at {len(np.unique(firsts[conflicts]))} site(s), most at {place(xy[worst])}: "
-            f"{z[firsts[worst]]:.9g} in row {firsts[worst]} and {z[worst]:.9g} in row {worst}."
-        )
-        if not average:
-            raise InputError(f"{report} Mend them, or let them be averaged with duplicates='mean'.")
-        message += f" {report} They were averaged."
-    warn(message)
-    return rows, z[rows] + np.bincount(firsts, differences)[rows] / np.bincount(firsts)[rows]
 
 
 def _rim_slivers(mesh: Mesh, height: float) -> Bools:
@@ -195,45 +168,6 @@ def _rim_slivers(mesh: Mesh, height: float) -> Bools:
             peeled[edge // 3] = True
             pending += [mesh.twins[following(edge)], mesh.twins[preceding(edge)]]
     return peeled
-
-
-def given_sites(xy: Floats, z: Floats, scale: Floats, given: ArrayLike) -> Sites:
-    """Check a user's triangles, turn them anticlockwise, and drop the points that none uses."""
-    triangles = _index_table(given, len(xy))
-    points = xy * scale
-    signs = orientations(points, triangles)
-    if len(flat := np.flatnonzero(signs == 0)):
-        raise GeometryError(
-            f"{len(flat)} triangle(s) have no area in x and y, first number {flat[0]} at "
-            f"{place(xy[triangles[flat[0]]].mean(axis=0))}. Remove them, or pass the points alone."
-        )
-    triangles[signs < 0] = triangles[signs < 0, ::-1]
-    keys = np.sort(ends_of(triangles, np.arange(triangles.size)) @ [len(xy), 1])
-    if len(twice := keys[1:][keys[1:] == keys[:-1]]):
-        raise GeometryError(
-            f"Triangles overlap in x and y at {place(xy[list(divmod(twice[0], len(xy)))].mean(axis=0))}, so "
-            "they don't describe one height at each place. Mend them, or pass the points alone."
-        )
-    sites = compact(points, z, triangles, np.arange(len(xy)))
-    if len(sites.rows) < len(xy):
-        warn(f"{len(xy) - len(sites.rows)} point(s) belong to no triangle and were left out.")
-    return sites
-
-
-def _index_table(given: ArrayLike, count: int) -> Ints:
-    try:
-        table = np.asarray(given)
-    except ValueError:
-        raise InputError("triangles must have three indices in every row.") from None
-    if table.ndim != 2 or table.shape[1] != 3 or not len(table) or table.dtype.kind not in "iu":
-        raise InputError(
-            f"triangles must be integers of shape (m, 3), not {table.dtype} of shape {table.shape}."
-        )
-    if table.min() < 0 or table.max() >= count:
-        raise InputError(
-            f"triangles must index the points from 0 to {count - 1}, not {table.min()} to {table.max()}."
-        )
-    return np.array(table, np.int64, order="C")
 
 
 def compact(points: Floats, values: Floats, triangles: Ints, rows: Ints) -> Sites:
