@@ -52,7 +52,9 @@ class Cells:
         table = np.asarray(rows, np.int64)
         width = CELL_TYPES[cell_type].nodes or table.shape[1]
         count = table.size // width
-        return Cells(np.full(count, cell_type, np.uint8), np.arange(count + 1) * width, table.ravel())
+        return Cells(
+            np.full(count, cell_type, np.uint8), np.arange(0, (count + 1) * width, width), table.ravel()
+        )
 
     @staticmethod
     def polygons(offsets: Ints, connectivity: Ints) -> "Cells":
@@ -114,6 +116,8 @@ class Cells:
     @cached_property
     def counts(self) -> dict[int, int]:
         """How many cells there are of each type."""
+        if len(self) and self.types.min() == self.types.max():
+            return {int(self.types[0]): len(self)}
         return {number: int(count) for number, count in enumerate(np.bincount(self.types)) if count}
 
     @property
@@ -136,6 +140,10 @@ class Cells:
     def take(self, selection: Array) -> "Cells":
         """The cells chosen by indices or by a mask."""
         ids = np.flatnonzero(selection) if selection.dtype == bool else selection
+        if len(ids) > len(self) // 16 and len(self.counts) == 1:
+            (number,) = self.counts
+            if width := CELL_TYPES[number].nodes:
+                return Cells.uniform(number, self.connectivity.reshape(-1, width).take(ids, axis=0))
         sizes = self.offsets[ids + 1] - self.offsets[ids]
         taken = self.types[ids], offsets_of(sizes), self.connectivity[spans(self.offsets[ids], sizes)]
         if self.faces is None or self.face_offsets is None:

@@ -111,7 +111,9 @@ def write(blocks: list[Block], path: Path, *, format: str | None = None) -> None
         legal = legal_names((g.name for g in block.groups), name, illegal=r"[^A-Za-z0-9_.+-]", limit=64)
         block = replace(block, groups=tuple(replace(g, name=legal[g.name]) for g in block.groups))
     groups = block.groups if name in _WITH_PATCHES else tuple(group for group, _ in block.regions)
-    mesh = to_mesh(replace(block, groups=groups, cell_data=block.cell_data if name in _WITH_CELL_FIELDS else {}))
+    mesh = to_mesh(
+        replace(block, groups=groups, cell_data=block.cell_data if name in _WITH_CELL_FIELDS else {})
+    )
     numbered = _store_sets(mesh, name)
     try:
         with np.printoptions(legacy="1.25"):  # Some writers spell numbers with repr.
@@ -218,7 +220,7 @@ def _store_sets(mesh: meshio.Mesh, name: str) -> dict[str, int]:
         }
     elif name in _WITH_CELL_FIELDS:
         arrays = {SET_PREFIX + title: flags.astype(np.int32) for title, flags in inside.items()}
-    elif key := next((key for key in NUMBERED if key.startswith(f"{name}:")), None):
+    elif key := next((key for key in NUMBERED if key.startswith(f"{name}:") and name != "ugrid"), None):
         numbers = {title: number for number, title in enumerate(inside, 1)}
         arrays = {key: np.zeros(sum(sizes), np.int32)}
         for title in sorted(inside, key=lambda title: -inside[title].sum()):

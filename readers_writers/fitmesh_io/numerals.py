@@ -93,6 +93,15 @@ def check_indices(indices: Ints, count: int, what: str = "point") -> None:
         raise MalformedError(f"{what} index {index} (counting from 0) is out of range, as there are {count}")
 
 
+def filled_lines(text: bytes) -> tuple[Ints, Ints]:
+    """Where each line that isn't empty starts, and how many words it has."""
+    characters = np.frombuffer(b"\n" + text, np.uint8)
+    filled, starts = characters > ord(" "), np.flatnonzero(characters == ord("\n"))
+    words = np.flatnonzero(filled[1:] > filled[:-1])
+    sizes = np.diff(np.searchsorted(words, starts), append=len(words))
+    return starts[sizes > 0], sizes[sizes > 0]
+
+
 class Rows(NamedTuple):
     """Lines of numbers. Line `i` is the `sizes[i]` values from `starts[i]`."""
 
@@ -101,14 +110,11 @@ class Rows(NamedTuple):
     sizes: Ints
 
     @staticmethod
-    def parse(text: bytes, dtype: DTypeLike = np.float64) -> "Rows":
-        """Empty lines are left out."""
+    def parse(text: bytes, dtype: DTypeLike = np.float64, sizes: Ints | None = None) -> "Rows":
+        """Empty lines are left out. `sizes` spares counting them again after `filled_lines`."""
         values = numbers(text, dtype)
-        characters = np.frombuffer(b"\n" + text, np.uint8)
-        filled = characters > ord(" ")
-        first_letters = np.concatenate([[False], filled[1:] > filled[:-1]])
-        sizes = np.add.reduceat(first_letters, np.flatnonzero(characters == ord("\n")), dtype=np.int32)
-        offsets = offsets_of(sizes := sizes[sizes > 0].astype(np.int64))
+        sizes = filled_lines(text)[1] if sizes is None else sizes
+        offsets = offsets_of(sizes)
         if offsets[-1] != len(values):
             raise MalformedError("a sign stands apart from its number")
         return Rows(values, offsets[:-1], sizes)

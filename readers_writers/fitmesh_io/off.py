@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fitmesh_io.arrays import Ints
 from fitmesh_io.cells import Cells, offsets_of, spans
 from fitmesh_io.errors import warn
 from fitmesh_io.model import Block
@@ -13,6 +14,7 @@ from fitmesh_io.numerals import (
     Rows,
     blaming,
     check_indices,
+    filled_lines,
     in_space,
     plain_text,
     quoted,
@@ -42,18 +44,20 @@ def read(path: Path) -> list[Block]:
         if not header:
             raise MalformedError(f"it starts with {quoted(text[:60])}, not with 'OFF' and the counts")
         n_points, n_faces = int(header["points"]), int(header["faces"])
-        rows = Rows.parse(text[header.end() :])
-        if len(rows.sizes) < n_points + n_faces:
+        body = text[header.end() :]
+        starts, sizes = filled_lines(body)
+        if len(sizes) < n_points + n_faces:
             raise MalformedError(
-                f"it promises {n_points} points and {n_faces} faces, but has {len(rows.sizes)} lines for them"
+                f"it promises {n_points} points and {n_faces} faces, but has {len(sizes)} lines for them"
             )
-        if (rows.sizes[n_points + n_faces :] > 2).any():  # Pairs are a list of edges.
+        if (sizes[n_points + n_faces :] > 2).any():  # Pairs are a list of edges.
             warn(f"{path} goes on after the {n_faces} faces that its header counts. The rest was ignored.")
-        dimension = int(header["dimension"] or 3)
-        points = rows.take(slice(n_points)).columns(dimension + bool(header["homogeneous"]), "point")
+        middle, end = np.append(starts, len(body))[[n_points, n_points + n_faces]]
+        width = int(header["dimension"] or 3) + bool(header["homogeneous"])
+        points = Rows.parse(body[:middle], np.float64, sizes[:n_points]).columns(width, "point")
         if header["homogeneous"]:
             points = points[:, :-1] / points[:, -1:]
-        faces = _faces(rows.take(slice(n_points, n_points + n_faces)))
+        faces = _faces(body[middle:end], sizes[n_points : n_points + n_faces])
         check_indices(faces.connectivity, n_points)
         return [Block(in_space(points), faces_or_points(faces, n_points, path))]
 
@@ -68,7 +72,9 @@ def write(blocks: list[Block], path: Path) -> None:
         write_ragged(file, templates, faces.connectivity, faces.offsets)
 
 
-def _faces(rows: Rows) -> Cells:
+def _faces(text: bytes, words: Ints) -> Cells:
+    coloured = any(sign in text for sign in b".,eE")  # Integers are read several times faster.
+    rows = Rows.parse(text, np.float64 if coloured else np.int64, words)
     sizes = whole(rows.values[rows.starts])
     if (wrong := (sizes < 0) | (sizes >= rows.sizes)).any():
         raise MalformedError(f"face {wrong.argmax() + 1} lacks some of its {sizes[wrong][0]} points")

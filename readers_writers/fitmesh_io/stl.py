@@ -1,5 +1,6 @@
 """STL, text and binary. Solids are regions, and corners with exactly equal coordinates are one point."""
 
+import itertools
 import re
 from pathlib import Path
 from typing import BinaryIO
@@ -9,14 +10,14 @@ import numpy as np
 from fitmesh_io.arrays import Floats, Ints
 from fitmesh_io.cell_types import TRIANGLE
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import warn
+from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.model import Block, Group
 from fitmesh_io.numerals import MalformedError, blaming, numbers, plain_text, quoted, write_rows
-from fitmesh_io.orientation import area_vectors
 from fitmesh_io.skin import named_runs, skin, triangulated
 from fitmesh_io.text import read_bytes, wide_encoding
 
 _HEADER = 84
+_CHUNK = 4096  # Temporaries of this length stay in the processor's cache.
 _RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _FACET = b"facet normal %.7g %.7g %.7g\n outer loop\n" + b"  vertex %b\n" * 3 + b" endloop\nendfacet\n"
 
@@ -40,19 +41,19 @@ def write(blocks: list[Block], path: Path, *, binary: bool | None = None) -> Non
     """By default the file is binary only if that loses nothing: it holds single precision and no names."""
     block = triangulated(skin(blocks, "STL"), "STL")
     with np.errstate(over="ignore"):
-        exact = np.array_equal(block.points.astype(np.float32), block.points)
+        single = block.points.astype(np.float32)
+    exact = np.array_equal(single, block.points)
+    if binary and not np.isfinite(single).all():
+        raise FileFormatError("The coordinates are too large for binary STL. Write it as text.")
     if binary and not exact:
         warn("Binary STL holds single precision, so the coordinates were rounded. Text STL keeps them.")
     if binary and block.groups:
         warn("Binary STL holds no names, so they were dropped. Text STL keeps them.")
-    normals = area_vectors(block.points, block.cells)
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    normals /= np.where(lengths > 0, lengths, 1)
     with path.open("wb") as file:
         if binary or (binary is None and exact and not block.groups):
-            _write_binary(file, block, normals)
+            _write_binary(file, block)
         else:
-            _write_text(file, block, normals)
+            _write_text(file, block)
 
 
 def _is_binary(content: bytes) -> bool:
@@ -94,14 +95,16 @@ def _text_corners(text: bytes) -> tuple[Floats, tuple[Group, ...]]:
 
 
 def _solid_corners(body: bytes) -> Floats:
-    corners = re.findall(rb"vertex\s+(\S+\s+\S+\s+\S+)", body)
+    corners = re.findall(rb"vertex\s++([!-\xff]++\s++[!-\xff]++\s++[!-\xff]++)", body)
     facets = body.count(b"outer")
     if len(corners) != 3 * facets:
         raise MalformedError(f"a solid has {facets} facets but {len(corners)} vertices, not three for each")
-    coordinates = numbers(b"\n".join(corners))
-    if len(coordinates) != 3 * len(corners):
+    # Each point is spelled about six times, and looking it up is quicker than reading it again.
+    spellings = dict(zip(dict.fromkeys(corners), itertools.count()))
+    coordinates = numbers(b"\n".join(spellings))
+    if len(coordinates) != 3 * len(spellings):
         raise MalformedError("a vertex doesn't have three coordinates")
-    return coordinates.reshape(-1, 3)
+    return coordinates.reshape(-1, 3)[np.fromiter(map(spellings.get, corners), np.int64, len(corners))]
 
 
 def _welded(corners: Floats) -> tuple[Floats, Ints]:
@@ -126,19 +129,29 @@ def _first_of(ranks: Ints) -> Ints:
     return first[ranks]
 
 
-def _write_binary(file: BinaryIO, block: Block, normals: Floats) -> None:
-    records = np.zeros(block.n_cells, _RECORD)
-    records["normal"] = normals
-    records["corners"] = block.points.astype(np.float32).take(block.cells.connectivity.reshape(-1, 3), axis=0)
-    file.write(b"Binary STL written by fitmesh".ljust(80) + len(records).to_bytes(4, "little"))
-    file.write(records.data)
+def _write_binary(file: BinaryIO, block: Block) -> None:
+    triangles = block.cells.connectivity.reshape(-1, 3)
+    file.write(b"Binary STL written by fitmesh".ljust(80) + len(triangles).to_bytes(4, "little"))
+    for start in range(0, len(triangles), _CHUNK):
+        corners = block.points.take(triangles[start : start + _CHUNK], axis=0)
+        records = np.zeros(len(corners), _RECORD)
+        records["normal"], records["corners"] = _normals(corners), corners
+        file.write(records.data)
 
 
-def _write_text(file: BinaryIO, block: Block, normals: Floats) -> None:
+def _normals(corners: Floats) -> Floats:
+    origin, a, b = corners.transpose(1, 2, 0)
+    a, b = np.subtract(a, origin, order="C"), np.subtract(b, origin, order="C")
+    normals = np.array([a[i - 2] * b[i - 1] - a[i - 1] * b[i - 2] for i in range(3)])
+    lengths = np.sqrt((normals * normals).sum(axis=0))
+    return (normals / np.where(lengths > 0, lengths, 1)).T
+
+
+def _write_text(file: BinaryIO, block: Block) -> None:
     # Each point is spelled once, though six facets use it.
     spelled = np.array([b"%r %r %r" % (x, y, z) for x, y, z in block.points.tolist()], object)
     triangles = block.cells.connectivity.reshape(-1, 3)
     for name, ids in named_runs(block, "STL"):
         file.write(f"solid {name}".rstrip().encode() + b"\n")
-        write_rows(file, _FACET, normals[ids], spelled[triangles[ids]])
+        write_rows(file, _FACET, _normals(block.points[triangles[ids]]), spelled[triangles[ids]])
         file.write(f"endsolid {name}".rstrip().encode() + b"\n")

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitmesh_io.arrays import Ints
+from fitmesh_io.arrays import Bools, Ints
 from fitmesh_io.cell_types import CELL_TYPES, LINE, POLY_LINE, POLYGON, TYPE_OF, VERTEX
 from fitmesh_io.cells import Cells
 
+_CHUNK = 32768  # Temporaries of this length stay in the processor's cache.
 _SORTING_NETWORKS = {
     1: [],
     2: [(0, 1)],
@@ -54,8 +55,8 @@ def facets(cells: Cells) -> Facets:
 def boundary(cells: Cells) -> Facets:
     """The facets that belong to one cell only."""
     every = facets(cells)
-    ids = element_ids(every.elements)
-    return every.take(np.flatnonzero(np.bincount(ids)[ids] == 1))
+    order, fresh = grouped(every.elements)
+    return every.take(np.sort(order[fresh & np.append(fresh[1:], True)]))
 
 
 def locate(wanted: Cells, among: Cells) -> Ints:
@@ -68,44 +69,81 @@ def locate(wanted: Cells, among: Cells) -> Ints:
 
 def element_ids(elements: Cells) -> Ints:
     """Number the elements from 0 so that those with the same corners, in any order, share a number."""
+    return _numbered(*grouped(elements))
+
+
+def grouped(elements: Cells) -> tuple[Ints, Bools]:
+    """An order in which elements with the same corners are adjacent, and where in it new corners start."""
     by_corners: dict[int, list[tuple[Ints, Ints]]] = {}
     for number, indices, rows in elements.by_type():
         corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
         by_corners.setdefault(corners, []).append((indices, rows[:, :corners]))
-    ids, used = np.empty(len(elements), np.int64), 0
+    orders, flags = [np.zeros(0, np.int64)], [np.zeros(0, bool)]
     for parts in by_corners.values():
         indices, rows = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-        ranks = _ranks(_packed(_sorted_columns(rows)))
-        ids[indices] = ranks + used
-        used += int(ranks.max()) + 1
-    return ids
+        order, fresh = _runs(_packed(_sorted_columns(rows)))
+        if len(parts) == 1 and len(order) == len(elements):
+            return order, fresh
+        orders.append(indices[order])
+        flags.append(fresh)
+    return np.concatenate(orders), np.concatenate(flags)
 
 
-def _sorted_columns(rows: Ints) -> list[Ints]:
+def sorting_order(keys: Ints) -> Ints:
+    """A stable argsort of keys that aren't negative.
+
+    NumPy sorts values several times faster than it finds their order. So each key carries its place in its
+    lowest bits, and a key too long for that is sorted in two halves.
+    """
+    shift = len(keys).bit_length()
+    order = None
+    for low in range(0, int(keys.max(initial=1)).bit_length(), 63 - shift):
+        digits = keys.astype(np.int64) if order is None else keys.take(order) >> low
+        digits &= (1 << 63 - shift) - 1
+        digits <<= shift
+        digits |= np.arange(len(keys))
+        digits.sort()
+        digits &= (1 << shift) - 1
+        order = digits if order is None else order.take(digits)
+    assert order is not None
+    return order
+
+
+def _sorted_columns(rows: Ints) -> Ints:
     """Sort within each row. For short rows, comparing whole columns is several times faster than np.sort."""
     if rows.shape[1] not in _SORTING_NETWORKS:
-        return list(np.sort(rows, axis=1).T)
-    columns = list(rows.T)
-    for a, b in _SORTING_NETWORKS[len(columns)]:
-        columns[a], columns[b] = np.minimum(columns[a], columns[b]), np.maximum(columns[a], columns[b])
+        return np.sort(rows, axis=1).T
+    columns = np.empty(rows.shape[::-1], np.int32 if rows.max() < 2**31 else np.int64)
+    for start in range(0, len(rows), _CHUNK):
+        part = columns[:, start : start + _CHUNK]
+        part[:] = rows[start : start + _CHUNK].T
+        for a, b in _SORTING_NETWORKS[len(part)]:
+            part[a], part[b] = np.minimum(part[a], part[b]), np.maximum(part[a], part[b])
     return columns
 
 
-def _packed(columns: list[Ints]) -> Ints:
+def _packed(columns: Ints) -> Ints:
     """One integer for each row, equal only for equal rows."""
-    keys = columns[0].astype(np.int64)
+    lowest = min(int(columns[0].min()), 0)
+    stride = int(columns[-1].max()) + 1 - lowest
+    keys, bound = columns[0].astype(np.int64), stride
+    keys -= lowest
     for column in columns[1:]:
-        stride = int(column.max()) + 1
-        if (int(keys.max()) + 1) * stride >= 2**63:
-            keys = _ranks(keys)
+        if bound * stride >= 2**63:
+            keys, bound = _numbered(*_runs(keys)), len(keys)
         keys *= stride
-        keys += column
+        keys += column - lowest if lowest else column
+        bound *= stride
     return keys
 
 
-def _ranks(keys: Ints) -> Ints:
-    order = np.argsort(keys)
-    ordered = keys[order]
-    ranks = np.zeros(len(keys), np.int64)
-    ranks[order[1:]] = np.cumsum(ordered[1:] != ordered[:-1])
-    return ranks
+def _runs(keys: Ints) -> tuple[Ints, Bools]:
+    order = sorting_order(keys)
+    ordered = keys.take(order)
+    return order, np.append(True, ordered[1:] != ordered[:-1])
+
+
+def _numbered(order: Ints, fresh: Bools) -> Ints:
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = np.cumsum(fresh) - 1
+    return numbers

@@ -126,7 +126,6 @@ def test_everything_survives_a_round_trip(flavour, gmsh, tmp_path):
     assert {name: list(values) for name, values in copy.field_data.items()} == {"Mach": [0.3], "title": ["$EndFitmesh"]}
     assert np.array_equal(copy.links[0].donor_points, block.links[0].donor_points)
 
-    gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)
     gmsh.open(str(tmp_path / "box.msh"))
     seen = gmsh_groups(gmsh)
     assert len(seen.pop("domain")) == 7
@@ -135,6 +134,8 @@ def test_everything_survives_a_round_trip(flavour, gmsh, tmp_path):
     for name, values in [*block.point_data.items(), *block.cell_data.items()]:
         _, tags, rows, _, _ = gmsh.view.getModelData(views[name], 0)
         assert np.array_equal(np.squeeze(rows), values[tags.astype(int) - 1])
+    gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)  # In version 2, it does by default.
+    gmsh.open(str(tmp_path / "box.msh"))
     periodic = [gmsh.model.mesh.getPeriodicNodes(*entity) for entity in gmsh.model.getEntities(2)]
     ((copies, masters),) = [(nodes, masters) for _, nodes, masters, _ in periodic if len(nodes)]
     assert (block.points[copies - 1] - block.points[masters - 1]).tolist() == [[1, 0, 0]] * 9

@@ -50,7 +50,7 @@ def to_block(content: Content) -> Block:
     nodes = _Numbering(np.concatenate([tags for tags, _ in content.nodes]))
     if (repeated := nodes.tags[1:] == nodes.tags[:-1]).any():
         raise MalformedError(f"node {nodes.tags[repeated.argmax()]} is defined twice")
-    if not content.batches and not content.extras:
+    if not content.batches and "cells" not in content.extras:
         raise MalformedError("it has no elements; is it cut short, or was it saved before meshing?")
     if any(batch.number == PYRAMID_14 for batch in content.batches):
         warn("VTK has no 14-node pyramid, so they were read as 13-node ones, without the centre of the base.")
@@ -62,7 +62,7 @@ def to_block(content: Content) -> Block:
     block = Block(
         points,
         cells,
-        _distinct([*_patches(lower, inner, nodes, content), *regions]),
+        _distinct([*_patches(lower, cells.dimension, nodes, content), *regions]),
         _links(content, nodes),
         point_data=_fields(content, "NodeData", nodes, None, len(points)),
         cell_data=_fields(content, "ElementData", elements, sorted_to_cell, len(cells)),
@@ -77,11 +77,16 @@ def _extra(content: Content, key: str, kind: type) -> Any:
 
 
 def _split(content: Content) -> tuple[list[Batch], list[Batch]]:
-    """The cells and the other elements. Our own files say how many elements are cells of mixed dimension."""
-    top, count = max((batch.dimension for batch in content.batches), default=0), _extra(content, "cells", int)
-    entities = {(b.dimension, b.entity) for b in content.batches if b.dimension == top or b.tags[0] <= count}
-    inner = [batch for batch in content.batches if (batch.dimension, batch.entity) in entities]
-    return inner, [batch for batch in content.batches if (batch.dimension, batch.entity) not in entities]
+    """The cells and the other elements. Our own files list the entities that are cells of lower dimension."""
+    top, listed = (
+        max((batch.dimension for batch in content.batches), default=0),
+        _extra(content, "cells", list),
+    )
+    inner, lower = [], []
+    for batch in content.batches:
+        is_cell = batch.dimension == top or default_name((batch.dimension, batch.entity)) in listed
+        (inner if is_cell else lower).append(batch)
+    return inner, lower
 
 
 def _cells(batches: list[Batch], nodes: _Numbering) -> Cells:
@@ -119,7 +124,7 @@ def _regions(
     runs: dict[str | Key, tuple[Key, list[slice]]] = {}
     for batch, start, stop in zip(batches, bounds, bounds[1:], strict=False):
         for key in ((batch.dimension, physical) for physical in batch.physicals):
-            if default_name(key) not in _extra(content, "fillers", list):
+            if _extra(content, "fillers", dict).get(default_name(key), "") != content.names.get(key):
                 # A region of mixed dimension is a group of the same name in each.
                 identity = content.names.get(key, key) if "cells" in content.extras else key
                 runs.setdefault(identity, (key, []))[1].append(slice(start, stop))
@@ -133,16 +138,17 @@ def _regions(
     return groups
 
 
-def _patches(lower: list[Batch], inner: list[Batch], nodes: _Numbering, content: Content) -> list[Group]:
+def _patches(lower: list[Batch], top: int, nodes: _Numbering, content: Content) -> list[Group]:
     found: dict[Any, list[Batch]] = defaultdict(list)
     if not any(batch.physicals for batch in content.batches):
         for batch in sorted(lower, key=lambda batch: (-batch.dimension, batch.entity)):
-            facet = batch.dimension == max(other.dimension for other in inner[:1]) - 1
-            found[
+            facet = batch.dimension == top - 1
+            name = (
                 default_name((batch.dimension, batch.entity))
                 if facet
-                else ENTITY_NAMES[batch.dimension] + "s"
-            ].append(batch)
+                else f"{ENTITY_NAMES[batch.dimension]}s"
+            )
+            found[name].append(batch)
         details = {"gmsh": {"physical": False}}
         return [Group(name, _cells(batches, nodes), details=details) for name, batches in found.items()]
     for batch in lower:

@@ -28,26 +28,25 @@ def to_content(blocks: Sequence[Block]) -> Content:
     if TRIANGLE_7 in block.cells.counts:
         warn("Gmsh has no 7-node triangle, so they were written as 6-node ones, without the centre.")
         block = retyped(block, {TRIANGLE_7: TRIANGLE_6})
-    if not len(block.points):
-        raise FileFormatError("The mesh has no points.")
+    if not 0 < len(block.points) < 2**31 - 1:
+        raise FileFormatError(f"A Gmsh file can't be written with {len(block.points)} points.")
     content = Content(nodes=[(np.arange(1, len(block.points) + 1), block.points)])
     warn_dropped("Gmsh", "empty groups", (group.name for group in block.groups if not len(group.members)))
     physicals = _Physicals(block, content)
     _add_elements(content, physicals, block.cells, block.regions, 1)
     cell_tags = [batch.tags for batch in content.batches]
+    if not block.n_cells or any(DIMENSIONS[number] < block.dimension for number in block.cells.counts):
+        content.extras["cells"] = [default_name(key) for key in content.entities if key[0] < block.dimension]
     _add_elements(content, physicals, *patch_elements(block.patches), block.n_cells + 1)
     content.batches.sort(key=lambda batch: batch.dimension)
     if not content.entities:
         content.entities[0, 1] = ()
-    if not block.n_cells or len({DIMENSIONS[number] for number in block.cells.counts}) > 1:
-        content.extras["cells"] = block.n_cells
     for link in block.links:
         _add_period(content, link, block.dimension)
     _add_views(content, "NodeData", block.point_data, [content.nodes[0][0]])
     _add_views(content, "ElementData", block.cell_data, cell_tags)
-    if plain := {
-        name: values.tolist() for name, values in block.field_data.items() if values.dtype.kind in "biufU"
-    }:
+    plain = {name: array.tolist() for name, array in block.field_data.items() if array.dtype.kind in "biufU"}
+    if plain:
         content.extras["field data"] = plain
     warn_dropped("Gmsh", "fields", block.field_data.keys() - plain.keys())
     return content
@@ -62,7 +61,6 @@ class _Physicals:
         self._names = legal_names(map(_title, block.groups), "Gmsh", illegal=_ILLEGAL, limit=_LONGEST)
         self._used: set[Key] = set()
         self._last = max((group.tag for group in block.groups if _is_tag(group.tag)), default=0) or 0
-        # Groups are numbered in their own order, so that they are read back in it.
         for group in block.groups if self._wanted else ():
             members = group.members
             types = members.types if isinstance(members, Cells) else block.cells.types[members]
@@ -88,7 +86,7 @@ class _Physicals:
         if not group or (name, tag) != (default_name(key), group.tag):
             self._content.names[key] = name
         if not group:
-            self._content.extras.setdefault("fillers", []).append(default_name(key))
+            self._content.extras.setdefault("fillers", {})[default_name(key)] = name
         elif group.kind:
             self._content.extras.setdefault("kinds", {})[default_name(key)] = group.kind
 
@@ -142,7 +140,7 @@ def _add_elements(
                 key = entities[kind.dimension, label] = _new_entity(content, kind.dimension)
                 content.entities[key] = physicals.of(memberships[label], kind.dimension)
             key = entities[kind.dimension, label]
-            nodes = to_gmsh_order(number, rows[chosen]) + 1
+            nodes = np.add(to_gmsh_order(number, rows[chosen]), 1, dtype=np.int32, casting="unsafe")
             batches.append(Batch(number, key[1], content.entities[key], ids[chosen] + first_tag, nodes))
     content.batches += sorted(batches, key=lambda batch: (batch.dimension, batch.entity))
 

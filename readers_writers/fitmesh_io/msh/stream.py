@@ -12,6 +12,7 @@ from fitmesh_io.text import decode, wide_encoding
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d)(?:[.,](\d))?\d*\s+([01])\s+(\d)[ \t\r]*\n?")
 _SECTION = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*$\n?", re.MULTILINE)
+_ROWS_AT_ONCE = 8192
 
 
 class Stream:
@@ -139,6 +140,19 @@ def element_type(number: int) -> ElementType:
             "If they are of a higher order, lower it in Gmsh with SetOrder 2"
         )
     return ELEMENT_TYPES[number]
+
+
+def write_binary(file: BinaryIO, dtype: str, *tables: Array) -> None:
+    """Write tables side by side, through a buffer that stays in the processor's cache."""
+    columns = (
+        [column for table in tables for column in table.reshape(len(table), -1).T] if len(tables[0]) else []
+    )
+    buffer = np.empty((_ROWS_AT_ONCE, len(columns)), dtype)
+    for start in range(0, len(tables[0]), _ROWS_AT_ONCE):
+        rows = buffer[: len(tables[0]) - start]
+        for target, column in zip(rows.T, columns, strict=True):
+            target[:] = column[start : start + _ROWS_AT_ONCE]
+        file.write(rows.data)
 
 
 def write_tagged(file: BinaryIO, tags: Array, values: Array, binary: bool) -> None:

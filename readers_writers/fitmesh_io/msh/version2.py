@@ -7,7 +7,7 @@ import numpy as np
 
 from fitmesh_io.arrays import Ints
 from fitmesh_io.msh.content import Batch, Content, Period
-from fitmesh_io.msh.stream import Stream, element_type, write_tagged
+from fitmesh_io.msh.stream import Stream, element_type, write_binary, write_tagged
 from fitmesh_io.numerals import MalformedError, Rows, numbers, whole, write_rows
 
 
@@ -148,14 +148,10 @@ def _write_elements(file: BinaryIO, batches: list[Batch], binary: bool) -> None:
             if repeat:
                 tags, count = count + 1 + np.arange(len(tags)), count + len(tags)
             if binary:
-                table = np.empty((len(tags), 3 + batch.nodes.shape[1]), "<i4")
-                table[:, 0], table[:, 1], table[:, 2], table[:, 3:] = (
-                    tags,
-                    physical,
-                    batch.entity,
-                    batch.nodes,
+                file.write(np.array([batch.number, len(tags), 2], "<i4").data)
+                write_binary(
+                    file, "<i4", tags, np.broadcast_to([physical, batch.entity], (len(tags), 2)), batch.nodes
                 )
-                file.writelines([np.array([batch.number, len(tags), 2], "<i4").data, table.data])
             else:
                 labels = b" %d 2 %d %d" % (batch.number, physical, batch.entity)
                 write_rows(file, b"%d" + labels + b" %d" * batch.nodes.shape[1] + b"\n", tags, batch.nodes)

@@ -7,11 +7,10 @@ import numpy as np
 
 from fitmesh_io.arrays import Array
 from fitmesh_io.msh.content import Batch, Content, Key, Period
-from fitmesh_io.msh.stream import Stream, element_type
+from fitmesh_io.msh.stream import Stream, element_type, write_binary
 from fitmesh_io.numerals import MalformedError, write_rows
 
 _BINARY_TYPES = {"i": "<i4", "s": "<i8", "d": "<f8"}
-_ROWS_AT_ONCE = 16384
 
 
 def read_section(stream: Stream, content: Content) -> bool:
@@ -144,9 +143,7 @@ class _Output:
             width = sum(column[:1].size for column in columns)
             write_rows(self.file, b" ".join([b"%r" if code == "d" else b"%d"] * width) + b"\n", *columns)
             return
-        for start in range(0, len(columns[0]), _ROWS_AT_ONCE):
-            rows = np.column_stack([column[start : start + _ROWS_AT_ONCE] for column in columns])
-            self.file.write(np.ascontiguousarray(rows, _BINARY_TYPES[code]).data)
+        write_binary(self.file, _BINARY_TYPES[code], *columns)
 
     def end(self, section: bytes) -> None:
         self.file.write(b"\n" * self.binary + b"$End%b\n" % section)

@@ -9,7 +9,7 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.model import Block
 from fitmesh_io.orientation import mirrored, signed_volumes
-from fitmesh_io.topology import Facets, element_ids, facets
+from fitmesh_io.topology import Facets, facets, grouped, sorting_order
 
 
 class Faces(NamedTuple):
@@ -45,20 +45,18 @@ def senses(faces: Cells) -> Bools:
 def _matched(cells: Cells, check: bool) -> tuple[Faces, bool]:
     """The faces and, if asked to check, whether every shared face is seen from opposite sides."""
     every = facets(cells)
-    ids = element_ids(every.elements)
-    uses = np.bincount(ids)
-    if uses.max() > 2:
-        culprits = every.owners[ids == uses.argmax()]
+    order, fresh = grouped(every.elements)
+    if (crowded := ~fresh[:-1] & ~fresh[1:]).any():
+        culprits = every.owners[order[crowded.argmax() - 1 :][:3]]
         raise FileFormatError(f"OpenFOAM can't hold this mesh: the cells {culprits.tolist()} share one face.")
-    first, second = np.full(len(uses), len(ids)), np.zeros(len(uses), np.int64)
-    np.minimum.at(first, ids, np.arange(len(ids)))
-    np.maximum.at(second, ids, np.arange(len(ids)))
-    alone, first, second = np.sort(first[uses == 1]), first[uses == 2], second[uses == 2]
+    repeats = np.flatnonzero(~fresh)
+    first, second = order[repeats - 1], order[repeats]
+    alone = np.sort(order[fresh & np.append(fresh[1:], True)])
     here, there = every.owners[first], every.owners[second]
     if (here == there).any():
         raise FileFormatError(f"OpenFOAM can't hold this mesh: cell {here[here == there][0]} is flat.")
     neighbours = np.maximum(here, there)
-    order = np.argsort(np.minimum(here, there) * len(cells) + neighbours)
+    order = sorting_order(np.minimum(here, there) * len(cells) + neighbours)
     inner = every.take(np.where(here < there, first, second)[order])
     opposed = not check or bool(((flags := senses(every.elements))[first] != flags[second]).all())
     return Faces(inner, neighbours[order], every.take(alone)), opposed

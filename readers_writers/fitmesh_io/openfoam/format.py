@@ -57,9 +57,7 @@ def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: fl
     add_system_files(case)
     path.touch()
     if later := [folder.name for folder in time_folders(case).values() if (folder / "polyMesh").is_dir()]:
-        warn(
-            f"{case} still has meshes in the time folders {', '.join(later)}, which hide the new one."
-        )
+        warn(f"{case} still has meshes in the time folders {', '.join(later)}, which hide the new one.")
 
 
 def _with_legal_names(block: Block) -> Block:

@@ -22,11 +22,13 @@ def recover(faces: Cells, owners: Ints, neighbours: Ints) -> Cells:
     """The cells, in their own order. Faces look out of their owners, and the first have neighbours."""
     sides, offsets = _sides_by_cell(faces, owners, neighbours)
     face_counts = np.diff(offsets)
-    corner_counts = np.add.reduceat(faces.sizes[sides >> 1], offsets[:-1])
+    # Lookups in a small array are the quickest, and no shape has a face of five points.
+    sizes = np.minimum(faces.sizes, 5).astype(np.uint8).take(sides >> 1)
+    triangle_counts, quad_counts = (np.add.reduceat(sizes == n, offsets[:-1], dtype=np.int32) for n in (3, 4))
     parts, sources = [], []
     pending = np.ones(len(face_counts), bool)
     for number, (triangles, quads, _) in _SHAPES.items():
-        likely = (face_counts == triangles + quads) & (corner_counts == 3 * triangles + 4 * quads)
+        likely = (face_counts == triangles + quads) & (triangle_counts == triangles) & (quad_counts == quads)
         candidates, found = np.flatnonzero(likely), []
         for ids in np.array_split(candidates, len(candidates) // _CHUNK + 1):
             rows, true = _shape(number, faces, sides[offsets[ids] + np.arange(triangles + quads)[:, None]])
@@ -64,27 +66,27 @@ def _shape(number: int, faces: Cells, sides: Ints) -> tuple[Ints, Array]:
     """The nodes of cells that may have this shape, and whether each has. Every column is a cell."""
     triangles, quads, base_size = _SHAPES[number]
     sizes = [3] * triangles + [4] * quads
-    true = (faces.sizes[sides >> 1] == np.array(sizes)[:, None]).all(axis=0)
     loops = [_loop(faces, side, size) for side, size in zip(sides, sizes, strict=True)]
     base = loops[sizes.index(base_size)][::-1]
     corners = np.concatenate(loops)
-    following = np.concatenate([np.roll(loop, -1, axis=0) for loop in loops])
+    following = np.concatenate([part for loop in loops for part in (loop[1:], loop[:1])])
     above = [
         (following * (corners == base[n])).sum(axis=0) - base[n - 1] - base[(n + 1) % base_size]
         for n in range(CELL_TYPES[number].nodes - base_size)
     ]
     rows = np.vstack([base, *above])
     facets = CELL_TYPES[number].facets
-    starts, ends = (np.concatenate([np.roll(facet, -shift) for facet in facets]) for shift in (0, 1))
-    true &= _digest(corners, following) == _digest(rows[starts], rows[ends])
-    return rows, true
+    starts, ends = ([node for facet in facets for node in facet[n:] + facet[:n]] for n in (0, 1))
+    return rows, _digest(corners, following) == _digest(rows[starts], rows[ends])
 
 
 def _loop(faces: Cells, sides: Ints, size: int) -> Ints:
     """The points of each side, in the order that looks out of its cell."""
-    steps = np.arange(size)[:, None]
-    places = faces.offsets[sides >> 1] + np.where(sides & 1, size - 1 - steps, steps)
-    return faces.connectivity.take(places, mode="clip")
+    if len(faces.counts) == 1 and len(sides):
+        points = faces.connectivity.reshape(-1, size).take(sides >> 1, axis=0).T
+    else:
+        points = faces.connectivity.take(faces.offsets.take(sides >> 1) + np.arange(size)[:, None])
+    return np.where(sides & 1 == 1, points[::-1], points)
 
 
 def _digest(starts: Ints, ends: Ints) -> Ints:
