@@ -47,9 +47,9 @@ MOST_FACES = 4 * MOST_CELLS
 _MOST_PARENTS = 16
 _MOST_SUNK = 256
 
-# The slots of `Cavity.state`: five lengths, the edge or vertex that is to vanish, the number of commits, and
-# the round that new cells belong to.
-CELLS, RIM, SUNK, WALLS, PARENTS, GONE_A, GONE_B, COMMITS, THIS_ROUND = range(9)
+# The slots of `Cavity.state`: five lengths, the edge or vertex that is to vanish, the number of commits, the
+# number of faces looked at (a clock that gives the same mesh on any machine), and the round in progress.
+CELLS, RIM, SUNK, WALLS, PARENTS, GONE_A, GONE_B, COMMITS, WORK, THIS_ROUND = range(10)
 
 
 class Cavity(NamedTuple):
@@ -153,6 +153,7 @@ def gather(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> bool:
             if twin != NONE and not holds(mesh, twin):
                 add(mesh, cavity, cell_of(twin))
         i += 1
+    cavity.state[WORK] += i
     return True
 
 
@@ -195,6 +196,7 @@ def list_rim(mesh: Mesh, cavity: Cavity) -> None:
                 cavity.rim[rim] = face
                 rim += parent != NONE or not holds(mesh, twin)
     cavity.state[RIM], cavity.state[SUNK] = rim, sunk
+    cavity.state[WORK] += rim + sunk * sunk
 
 
 @lean

@@ -7,7 +7,7 @@ import numpy as np
 from fitmesh.arrays import Floats
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.refinement import budget
-from fitmesh.tetmesh.refinement.cavity import THIS_ROUND
+from fitmesh.tetmesh.refinement.cavity import THIS_ROUND, WORK
 from fitmesh.tetmesh.refinement.grading import grade
 from fitmesh.tetmesh.refinement.improvement import CHANGED, GOOD, STUCK, improve_cells, survey
 from fitmesh.tetmesh.refinement.insertion import refine_cells
@@ -21,7 +21,9 @@ _MOST_ROUNDS = 300
 _FLAT = 0.02
 _GENTLE_TARGET = 0.36
 _FORCEFUL_TARGET = 0.30
+EARLY = False
 _PASSES = 12
+_EFFORT, _MOST_EFFORT = 1000, 100_000_000
 
 
 def refine(
@@ -103,19 +105,22 @@ def _split(
     """Insert points in rounds, between which the new points get their sizes."""
     state = work.cavity.state
     work.rows[:, TRIES] = 0
-    idle, at_last_reset = 0, 0
+    idle, bisect = 0, EARLY and not work.mesh.keep
     for _ in range(_MOST_ROUNDS):
         state[THIS_ROUND] += 1
         first, cell = len(work.points), 0
         while cell < work.mesh.counts[END]:
             work.make_room()
-            cell = refine_cells(work.mesh, work.cavity, cell, 1_000_000)
+            cell = refine_cells(work.mesh, work.cavity, cell, bisect)
             if work.cell_count > max_cells:
                 raise budget.over_budget(max(expected, budget.cells_still_wanted(work)), max_cells)
             progress("Refining", work.cell_count / expected if work.cell_count < expected else None)
         _grade_from(work, first, field)
         idle = idle + 1 if len(work.points) - first <= first // 2000 else 0
-        if idle >= 2 and len(work.points) == first:
+        if idle >= 2 and not bisect and not work.mesh.keep:
+            idle, bisect = 0, True
+            work.rows[:, TRIES] = 1
+        elif idle >= 2 and len(work.points) == first:
             break
 
 
@@ -129,21 +134,20 @@ def _improve(
 ) -> None:
     """Flip and smooth around cells below `gentle`; add and remove points at the worst of those below `forceful`."""
     work.rows[:, TRIES] = CHANGED
-    scores = np.empty(0)
+    scores, state = np.empty(0), work.cavity.state
+    allowance = (min(_EFFORT * work.cell_count, _MOST_EFFORT) + 60 * work.cell_count) // (2 * _PASSES)
     for done in range(passes):
+        state[THIS_ROUND] += 1
         if len(scores) < len(work.rows):
             scores = np.append(scores, np.empty(len(work.rows) - len(scores) + 1000))
         survey(work.mesh, gentle, scores)
         bad = np.flatnonzero(work.rows[:, TRIES] != GOOD)
+        bad = bad[np.argsort(scores[bad])]
         states = work.rows[bad, TRIES]
         stuck = bad[(states == STUCK) & (scores[bad] < forceful)]
-        worst = stuck[np.argsort(scores[stuck])[: 2000 + work.cell_count // 200]]
-        for queue, target, force in (worst, forceful, True), (bad[states == CHANGED], gentle, False):
-            while len(queue):
+        for queue, target, force in (stuck, forceful, True), (bad[states == CHANGED], gentle, False):
+            queue, stop = ROW * queue, state[WORK] + allowance * (1 if force else 1 + 8 / (1+done)**2)
+            while len(queue) and state[WORK] < stop:
                 report(done / passes)
                 work.make_room()
-                queue = queue[
-                    improve_cells(
-                        work.mesh, work.cavity, ROW * queue[: 500 if force else 5000], target, force
-                    ) :
-                ]
+                queue = queue[improve_cells(work.mesh, work.cavity, queue, target, force) :]

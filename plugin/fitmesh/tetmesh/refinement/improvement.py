@@ -12,6 +12,8 @@ from fitmesh.predicates.vectors import dot
 from fitmesh.tetmesh.refinement.cavity import (
     CELLS,
     RIM,
+    THIS_ROUND,
+    WORK,
     Cavity,
     add,
     begin,
@@ -57,6 +59,7 @@ from fitmesh.tetmesh.refinement.storage import (
 CHANGED, GOOD, STUCK, HOPELESS = 0, 1, 2, 3
 """What a cell's TRIES says here: not yet surveyed, good enough, past gentle means, past all means."""
 
+_WORK_PER_CALL = 200_000
 _GAIN = 1.02
 _FLIP_CELLS, _INSERTION_CELLS, _LARGEST_BALL = 10, 32, 200
 
@@ -76,10 +79,10 @@ def survey(stored: Mesh, target: float, scores: Floats) -> None:
 
 @kernel
 def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, forceful: bool) -> int:
-    """Work on the cells of the queue that are below the target. Return how many there was room for."""
+    """Work on the cells of the queue that are below the target. Return where it paused."""
     mesh, cavity = borrowed(stored), borrowed(scratch)
-    done = 0
-    while done < len(queue) and has_room(mesh):
+    done, pause = 0, cavity.state[WORK] + _WORK_PER_CALL
+    while done < len(queue) and cavity.state[WORK] < pause and has_room(mesh):
         cell = queue[done]
         done += 1
         if mesh.cells[cell] == NONE or cell_quality(mesh, cell) >= target:
@@ -120,6 +123,7 @@ def _grow(mesh: Mesh, cavity: Cavity, apex: int, point: Point, floor: float, mos
                         blocked |= score <= best
                 cavity.rim[count], cavity.scores[count] = twin, score
                 count += 1
+        cavity.state[WORK] += 4 * (cavity.state[CELLS] - listed) + count // 16
         listed = cavity.state[CELLS]
         if blocked:
             break
@@ -183,6 +187,9 @@ def _smooth(mesh: Mesh, cavity: Cavity, cell: int, target: float) -> bool:
     moved = False
     for corner in range(cell, cell + 4):
         vertex = at(mesh.cells, corner)
+        if mesh.smoothed[vertex] == cavity.state[THIS_ROUND]:
+            continue
+        mesh.smoothed[vertex] = cavity.state[THIS_ROUND]
         before = _gather_ball(mesh, cavity, cell, vertex)
         if before > 1.0:
             continue

@@ -17,6 +17,7 @@ from fitmesh.tetmesh.refinement.cavity import (
     RIM,
     THIS_ROUND,
     WALLS,
+    WORK,
     Cavity,
     add,
     begin,
@@ -59,7 +60,8 @@ from fitmesh.tetmesh.refinement.storage import (
 
 # Circumradii above these fractions of the size are split. They make the mean edge as long as the size.
 _CELL_RADIUS, _WALL_RADIUS = 0.75, 0.75
-_LONGEST_EDGE = 1.5
+_LONGEST_EDGE, _STRAY_EDGE = 1.5, 2.2
+_WORK_PER_CALL = 3_000_000
 _CORE = 2
 """The MARK of a cell that trimming must leave in the cavity."""
 _MOST_SWALLOWED = 40
@@ -68,29 +70,49 @@ SETTLED = 2
 
 
 @kernel
-def refine_cells(stored: Mesh, scratch: Cavity, start: int, effort: int) -> int:
+def refine_cells(stored: Mesh, scratch: Cavity, start: int, bisect: bool) -> int:
     """Try once to split each cell from `start` on that is older than this round. Return where it paused."""
     mesh, cavity = borrowed(stored), borrowed(scratch)
-    cell = start
-    while cell < mesh.counts[END] and effort > 0 and has_room(mesh):
+    cell, pause = start, cavity.state[WORK] + _WORK_PER_CALL
+    while cell < mesh.counts[END] and cavity.state[WORK] < pause and has_room(mesh):
         tries = at(mesh.cells, cell + TRIES)
-        if (
-            mesh.cells[cell] != NONE
-            and tries < SETTLED
-            and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]
-        ):
+        if mesh.cells[cell] != NONE and tries < SETTLED and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]:
             commits, too_large = cavity.state[COMMITS], False
             for face in range(cell, cell + 4):
                 if cavity.state[COMMITS] == commits and mesh.cells[face + PARENT] != NONE and not mesh.keep:
                     too_large |= _refine_wall(mesh, cavity, face, tries > 0)
             if cavity.state[COMMITS] == commits:
                 too_large |= _refine_cell(mesh, cavity, cell, tries > 0)
+            if cavity.state[COMMITS] == commits and too_large and bisect and tries > 0:
+                _bisect(mesh, cavity, cell)
             if cavity.state[COMMITS] == commits:
                 mesh.cells[cell + TRIES] = tries + 1 if too_large else SETTLED
-            effort -= 1 + too_large * cavity.state[RIM]
+            cavity.state[WORK] += 1
         cell += ROW
     truncate(mesh, cavity, 0)
     return cell
+
+
+@lean
+def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
+    """Get rid of an edge that is far too long, however near other things its middle is.
+
+    Needles on the surface keep the mesh from being Delaunay, and such edges thread their way between vertices.
+    """
+    u, v, longest = NONE, NONE, 0.0
+    for i in range(cell, cell + 4):
+        for j in range(cell, i):
+            a, b = at(mesh.cells, i), at(mesh.cells, j)
+            length = distance(position(mesh, a), position(mesh, b)) / (size_at(mesh, a) + size_at(mesh, b))
+            if length > longest:
+                u, v, longest = a, b, length
+    if 2.0 * longest < _STRAY_EDGE:
+        return
+    carrier = gather_edge(mesh, cavity, cell, u, v)
+    if carrier != FIXED:
+        point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
+        if _carve(mesh, cavity, point, 0.0) and _trim(mesh, cavity, point, NONE):
+            commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
 
 
 @lean
@@ -186,8 +208,6 @@ def _insert(
 ) -> None:
     """Insert a point in the cavity begun. `reach` is its distance from the corners of what it splits."""
     point = snap(mesh, carrier, point)
-    for i in range(cavity.state[CELLS]):
-        mesh.cells[cavity.cells[i] + MARK] = _CORE
     if not _carve(mesh, cavity, point, size if carrier == FREE else 0.0):
         return
     if not _trim(mesh, cavity, point, wall):
@@ -197,10 +217,15 @@ def _insert(
             return
     elif carrier & 3 == INSIDE and _crowds_edge(mesh, cavity, point, size, reach):
         return
+    commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
+
+
+@lean
+def _new_vertex(mesh: Mesh, cavity: Cavity, point: Point, carrier: int) -> int:
     wanted = mesh.largest_size
     for i in range(cavity.state[WALLS]):
         wanted = min(wanted, mesh.wall_sizes[cavity.walls[4 * i + 3]])
-    commit(mesh, cavity, add_vertex(mesh, point, wanted, carrier))
+    return add_vertex(mesh, point, wanted, carrier)
 
 
 @leaf
@@ -216,6 +241,8 @@ def _in_sphere(mesh: Mesh, face: int, point: Point) -> bool:
 @lean
 def _carve(mesh: Mesh, cavity: Cavity, point: Point, size: float) -> bool:
     """Grow the Delaunay cavity. Return False on meeting a vertex that is too near for this size."""
+    for i in range(cavity.state[CELLS]):
+        mesh.cells[cavity.cells[i] + MARK] = _CORE
     i = 0
     while i < cavity.state[CELLS] and cavity.state[CELLS] < MOST_CELLS // 4:
         for face in range(cavity.cells[i], cavity.cells[i] + 4):

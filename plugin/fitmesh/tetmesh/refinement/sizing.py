@@ -83,7 +83,7 @@ def own_sizes(corners: Floats, *, keep: bool) -> Floats:
     edges = corners - np.roll(corners, 1, axis=1)
     lengths = np.linalg.norm(edges, axis=2).max(axis=1)
     widths = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / lengths
-    allowance = 0 if keep else 2 * len(corners) + 2000
+    allowance = 0 if keep else len(corners) + 2000
     for most_pieces in (64, 45, 32, 23, 16, 11, 8, 6, 4, 3, 2, 1):
         sizes = np.clip(_NEEDLE_ASPECT * widths, lengths / most_pieces, lengths)
         if (lengths / sizes - 1).sum() <= allowance:

@@ -5,7 +5,7 @@ import math
 from fitmesh.jit import lean
 from fitmesh.predicates.signs import Point, minus
 from fitmesh.predicates.vectors import dot
-from fitmesh.tetmesh.refinement.cavity import RIM, Cavity
+from fitmesh.tetmesh.refinement.cavity import RIM, WORK, Cavity
 from fitmesh.tetmesh.refinement.geometry import distance, quality, step
 from fitmesh.tetmesh.refinement.storage import Mesh, cone_quality, face_points, snap
 
@@ -21,6 +21,7 @@ def score_cone(mesh: Mesh, cavity: Cavity, apex: Point, floor: float) -> tuple[f
     least, total = 1.0, 0.0
     for i in range(cavity.state[RIM]):
         score = cavity.scores[i] = cone_quality(mesh, cavity.rim[i], apex)
+        cavity.state[WORK] += 1
         if not score > floor:
             return 0.0, 0.0
         least = min(least, score)
@@ -48,6 +49,7 @@ def _ascent(mesh: Mesh, cavity: Cavity, apex: Point, least: float) -> tuple[Poin
         direction = step(direction, weight, gradient)
         slope += weight * math.sqrt(dot(gradient, gradient))
         weights += weight
+        cavity.state[WORK] += 4
     return direction, min(0.15 * weights / slope, 0.3 * nearest)
 
 

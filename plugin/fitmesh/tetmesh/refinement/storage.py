@@ -39,6 +39,8 @@ class Mesh(NamedTuple):
     carriers: Ints
     homes: Ints
     """A cell at each vertex, or NONE if the vertex has been removed."""
+    smoothed: Ints
+    """The last round in which each vertex was smoothed."""
     cells: Ints
     counts: Ints
     triangles: Ints
@@ -151,7 +153,7 @@ def add_vertex(mesh: Mesh, point: Point, size: float, carrier: int) -> int:
     mesh.counts[POINTS] += 1
     move(mesh, vertex, point)
     mesh.points[4 * vertex + 3] = size
-    mesh.carriers[vertex] = carrier
+    mesh.carriers[vertex], mesh.smoothed[vertex] = carrier, 0
     return vertex
 
 

@@ -56,6 +56,7 @@ class Workspace:
             points=np.column_stack([points, sizes]).ravel(),
             carriers=_carriers(surface, filling, keep),
             homes=homes,
+            smoothed=np.zeros(len(points), np.int32),
             cells=cells.ravel(),
             counts=counts,
             triangles=np.column_stack([surface.triangles, _valences(surface)]).astype(np.int32).ravel(),
@@ -91,6 +92,7 @@ class Workspace:
             points=_grown(self.points.ravel(), 4 * vertices),
             carriers=_grown(mesh.carriers[: counts[POINTS]], vertices),
             homes=_grown(mesh.homes[: counts[POINTS]], vertices),
+            smoothed=_grown(mesh.smoothed[: counts[POINTS]], vertices),
             cells=_grown(self.rows.ravel(), ROW * rows),
         )
         counts[POINT_ROOM], counts[CELL_ROOM] = vertices, ROW * rows
