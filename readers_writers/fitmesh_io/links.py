@@ -32,6 +32,8 @@ def _verified(link: Link, block: Block, donor: Block | None) -> Link | None:
         return link
     here, there = block.points[link.points], donor.points[link.donor_points]
     extent = np.ptp(here, axis=0).max() or np.ptp(block.points, axis=0).max()
+    if not np.abs(block.points).max() + np.abs(there).max() < 1e150:  # Squares must be finite.
+        return None
 
     def fits(matrix: Floats) -> bool:
         return bool(np.abs(here @ matrix[:3, :3].T + matrix[:3, 3] - there).max() <= _TOLERANCE * extent)

@@ -14,6 +14,7 @@ import numpy as np
 
 from fitmesh_io import files
 from fitmesh_io.cell_types import CELL_TYPES
+from fitmesh_io.collapse import with_pinched_hexahedra
 from fitmesh_io.errors import FileFormatError, FitmeshError, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.meshio_meshes import NUMBERED, SET_PREFIX, from_mesh, to_mesh
@@ -106,7 +107,7 @@ def read(path: Path, *, format: str | None = None) -> list[Block]:
 def write(blocks: list[Block], path: Path, *, format: str | None = None) -> None:
     """meshio's writers skip what they can't hold, so the file is read back to see what it has."""
     name = format or _format_of(path)
-    block = flatten(blocks)
+    block = with_pinched_hexahedra(flatten(blocks), name)
     if name in (*_WITH_SETS, *_WITH_CELL_FIELDS):
         legal = legal_names((g.name for g in block.groups), name, illegal=r"[^A-Za-z0-9_.+-]", limit=64)
         block = replace(block, groups=tuple(replace(g, name=legal[g.name]) for g in block.groups))
@@ -200,7 +201,7 @@ def _cause(error: BaseException) -> str:
 
 
 def _store_sets(mesh: meshio.Mesh, name: str) -> dict[str, int]:
-    """Put the sets where the format's writer looks for them. Returns the numbers of any that lose their names."""
+    """Put the sets where the format's writer looks for them, and return any numbers that replace names."""
     if name == "abaqus" or not mesh.cell_sets:
         return {}
     sets, mesh.cell_sets = mesh.cell_sets, {}

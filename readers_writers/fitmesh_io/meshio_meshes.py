@@ -57,7 +57,7 @@ def to_mesh(block: Block) -> meshio.Mesh:
     pieces = [*_pieces(block.cells, 0), *_pieces(elements, block.n_cells)]
     count = block.n_cells + len(elements)
 
-    sets = {}
+    sets: dict[str, list[Ints]] = {}
     for group, ids in [*block.regions, *((group, ids + block.n_cells) for group, ids in patches)]:
         inside = np.zeros(count, bool)
         inside[ids] = True

@@ -28,7 +28,7 @@ def blaming(path: PathLike, format_name: str) -> Iterator[None]:
     try:
         yield
     except MalformedError as cause:
-        raise FileFormatError(f"Can't read {path} as {format_name}: {cause}.") from None
+        raise FileFormatError(f"Can't read {path} as {format_name}: {cause}.".replace("?.", "?")) from None
 
 
 def plain_text(content: bytes) -> bytes:

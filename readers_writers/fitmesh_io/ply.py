@@ -171,7 +171,7 @@ class _Body:
         lengths, end = self._scan(element, element.records)
         kinds = [self._type(p.code) for p in element.properties]
         heads = [self._type(p.length_code).itemsize if p.length_code else 0 for p in element.properties]
-        sizes = lengths * [kind.itemsize for kind in kinds]
+        sizes = lengths * np.array([kind.itemsize for kind in kinds], np.int64)
         starts = self._at + np.cumsum(sizes + heads).reshape(sizes.shape) - sizes
         found, raw = _Values({}, {}), np.frombuffer(self._content, np.uint8)
         for n, (prop, kind) in enumerate(zip(element.properties, kinds, strict=True)):
@@ -260,7 +260,7 @@ def _properties(fields: Mapping[str, Array], taken: tuple[str, ...]) -> dict[str
     numeric = {name: values for name, values in fields.items() if values.dtype.kind in "biuf" and values.size}
     warn_dropped("PLY", "fields", (name for name in fields if name not in numeric))
     legal = legal_names(numeric, "PLY", illegal=r"[\s\[\]]", reserved=taken, ignore_case=True)
-    columns = {}
+    columns: dict[str, Array] = {}
     for name, values in zip(legal.values(), numeric.values(), strict=True):
         if values.dtype.str[1:] not in _NAMES:
             narrow = values.astype(np.int32) if values.dtype.kind != "f" else values

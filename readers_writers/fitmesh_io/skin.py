@@ -32,9 +32,13 @@ def skin(
         raise FileFormatError(f"{target} holds faces, and this mesh has none.")
     lost = [group for group in block.groups if not names or isinstance(group.members, Cells)]
     warn_dropped(target, "groups", (group.name for group in lost))
+    warn_dropped(
+        target, "boundary types", (f"{g.name} ({g.kind})" for g in block.groups if g.kind and g not in lost)
+    )
     warn_dropped(target, "periodic links", (link.name for link in block.links))
+    # Normals follow from the faces, so nothing is lost with them.
     arrays = [] if fields else [*block.point_data, *block.cell_data]
-    warn_dropped(target, "fields", [*arrays, *block.field_data])
+    warn_dropped(target, "fields", (name for name in [*arrays, *block.field_data] if name != "Normals"))
     return replace(block, groups=tuple(group for group in block.groups if group not in lost))
 
 

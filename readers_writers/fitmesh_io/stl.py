@@ -25,8 +25,9 @@ _FACET = b"facet normal %.7g %.7g %.7g\n outer loop\n" + b"  vertex %b\n" * 3 + 
 def read(path: Path) -> list[Block]:
     content = read_bytes(path)
     with blaming(path, "STL"):
+        groups: tuple[Group, ...] = ()
         if _is_binary(content):
-            corners, groups = _binary_corners(content, path), ()
+            corners = _binary_corners(content, path)
         else:
             corners, groups = _text_corners(plain_text(content))
         if not len(corners):
@@ -78,12 +79,12 @@ def _binary_corners(content: bytes, path: Path) -> Floats:
 
 def _text_corners(text: bytes) -> tuple[Floats, tuple[Group, ...]]:
     lower = text.lower()
-    marks = list(re.finditer(rb"solid\b(?:(?!\sfacet\s+normal\s|\ssolid\s.*\sfacet\s)[^\n])*", lower))
+    marks = list(re.finditer(rb"solid\b(?:(?!\sfacet\s+normal\s)[^\n])*", lower))
     if not marks:
         raise MalformedError(f"it is not binary, and starts with {quoted(text[:60])}, not with 'solid'")
     if not lower.endswith((b"end", b"end "), 0, marks[-1].start()):
         raise MalformedError("it stops before 'endsolid'; is it cut short?")
-    parts, solids, count = [np.zeros((0, 3))], dict[str, list[Ints]](), 0
+    parts, solids, count = list[Floats](), dict[str, list[Ints]](), 0
     for mark, following in zip(marks, [*(mark.start() for mark in marks[1:]), len(lower)], strict=True):
         corners = _solid_corners(lower[mark.end() : following])
         name = text[mark.start() + len(b"solid") : mark.end()].decode().strip()

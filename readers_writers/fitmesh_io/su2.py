@@ -24,6 +24,7 @@ from fitmesh_io.cell_types import (
     WEDGE,
 )
 from fitmesh_io.cells import Cells, offsets_of, spans
+from fitmesh_io.collapse import with_pinched_hexahedra
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.model import KINDS, Block, Group
 from fitmesh_io.names import legal_names, unique
@@ -70,7 +71,7 @@ class _Section(NamedTuple):
 def read(path: Path) -> list[Block]:
     with blaming(path, "SU2"):
         text = plain_text(read_bytes(path))
-        notes = [(int(zone), *(part.decode() for part in rest)) for zone, *rest in _NOTE.findall(text)]
+        notes = [[part.decode() for part in note] for note in _NOTE.findall(text)]
         zones: list[list[_Section]] = [[]]
         promised = None
         for section in _sections(without_comments(text, b"%")):
@@ -81,9 +82,15 @@ def read(path: Path) -> list[Block]:
             zones[-1].append(section)
         if promised is not None and len(zones) < promised:
             raise MalformedError(f"NZONE promises {promised} zones, but it holds {len(zones)}")
+        if (
+            zones[-1]
+            and not any(section.key == "NMARK" for section in zones[-1])
+            and not text.endswith(b"\n")
+        ):
+            raise MalformedError("it stops before 'NMARK= ...'; is it cut short?")
         blocks, taken = [], set[str]()
         for number, sections in enumerate(zones, 1):
-            own = [note[1:] for note in notes if note[0] == number]
+            own = [note[1:] for note in notes if note[0] == str(number)]
             name = next((name for name, _, _ in own if name), f"zone{number}" if len(zones) > 1 else "")
             kinds = {marker: kind for _, marker, kind in own if kind in KINDS}
             blocks.append(_zone(sections, name and unique(name, taken), kinds))
@@ -119,7 +126,7 @@ def _sections(text: bytes) -> Iterator[_Section]:
 
 def _zone(sections: list[_Section], name: str, kinds: dict[str, str]) -> Block:
     by_key = {section.key: section for section in sections}
-    for key in "NDIME", "NELEM", "NPOIN", "NMARK":
+    for key in "NDIME", "NELEM", "NPOIN":
         if key not in by_key:
             raise MalformedError(f"it has no line '{key}= ...'" + "; is it cut short?" * (key != "NDIME"))
     if (dimension := by_key["NDIME"].count()) not in (2, 3):
@@ -130,8 +137,9 @@ def _zone(sections: list[_Section], name: str, kinds: dict[str, str]) -> Block:
         raise MalformedError("it has no elements")
     tags = [section.value.decode().strip(" \t'\"") for section in sections if section.key == "MARKER_TAG"]
     lists = [section for section in sections if section.key == "MARKER_ELEMS"]
-    if not len(tags) == len(lists) == by_key["NMARK"].count():
-        raise MalformedError(f"NMARK promises {by_key['NMARK'].count()} markers, but {len(lists)} follow")
+    promised = by_key["NMARK"].count() if "NMARK" in by_key else 0  # Gmsh leaves out "NMARK= 0".
+    if not len(tags) == len(lists) == promised:
+        raise MalformedError(f"NMARK promises {promised} markers, but {len(lists)} follow")
     markers: dict[str, list[Cells]] = {}
     for tag, section in zip(tags, lists, strict=True):
         if tag == "SEND_RECEIVE":
@@ -171,6 +179,7 @@ def _prisms_turned(points: Floats, cells: Cells) -> Cells:
 
 
 def _write_zone(file: BinaryIO, block: Block, number: int) -> None:
+    block = with_pinched_hexahedra(block, "SU2")
     if other := [CELL_TYPES[kind].name for kind in block.cells.counts if kind not in _TYPES]:
         raise FileFormatError(f"SU2 has no cell of the type {other[0]}. Use OpenFOAM, CGNS or VTK.")
     markers = [

@@ -25,7 +25,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::fitmesh_io.errors.FitmeshWarnin
 
 def written(folder, name, options):
     block = labelled_box()
-    write_blocks([replace(block, point_data={}, cell_data={"id": block.cell_data["id"]})], folder / name, **options)
+    write_blocks(
+        [replace(block, point_data={}, cell_data={"id": block.cell_data["id"]})], folder / name, **options
+    )
     return sorted([*folder.glob("constant/polyMesh/*"), *folder.glob("0/*")]) or [folder / name]
 
 
@@ -58,7 +60,9 @@ def test_damage_is_refused_by_name_or_harmless(name, options, tmp_path):
             refusals.append(str(error))
         part.write_bytes(sound)
     assert len(refusals) > TRIALS / 10
-    assert [message for message in refusals if str(tmp_path) not in message or "inconsistent" in message] == []
+    assert [
+        message for message in refusals if str(tmp_path) not in message or "inconsistent" in message
+    ] == []
 
 
 @pytest.mark.parametrize(("name", "options"), [case for case in TEXT + BINARY if case[0] != "a.obj"], ids=str)
@@ -75,12 +79,16 @@ def test_a_file_cut_short_never_gives_a_smaller_mesh(name, options, tmp_path):
             except FileFormatError:
                 continue
             assert np.array_equal(block.cells.connectivity, whole.cells.connectivity)
-            assert [len(group.members) for group in block.groups[:9]] == [len(g.members) for g in whole.groups]
+            assert [len(group.members) for group in block.groups[:9]] == [
+                len(g.members) for g in whole.groups
+            ]
         part.write_bytes(sound)
 
 
 @pytest.mark.parametrize(("name", "options"), TEXT, ids=str)
-@pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", " \r\n\r\n"), ("cp1252", "\r")])
+@pytest.mark.parametrize(
+    ("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", " \r\n\r\n"), ("cp1252", "\r")]
+)
 def test_any_encoding_and_line_end(name, options, encoding, line_end, tmp_path):
     parts = written(tmp_path, name, options)
     (expected,) = read_blocks(tmp_path / name)

@@ -79,7 +79,9 @@ def test_a_writer_that_skips_cells_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("name", "text"), [("a.mdpa", "Begin Nodes\n1 0 0 0\n"), ("a.mesh", "nonsense"), ("a.node", "#\n")])
+@pytest.mark.parametrize(
+    ("name", "text"), [("a.mdpa", "Begin Nodes\n1 0 0 0\n"), ("a.mesh", "nonsense"), ("a.node", "#\n")]
+)
 def test_bad_files_neither_hang_nor_exit(name, text, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(FileFormatError, match=name):

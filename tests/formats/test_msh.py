@@ -123,7 +123,10 @@ def test_everything_survives_a_round_trip(flavour, gmsh, tmp_path):
     assert np.array_equal(copy.cells.connectivity, block.cells.connectivity)
     assert named_parts(copy) == named_parts(block)
     assert_same_fields(block, copy)
-    assert {name: list(values) for name, values in copy.field_data.items()} == {"Mach": [0.3], "title": ["$EndFitmesh"]}
+    assert {name: list(values) for name, values in copy.field_data.items()} == {
+        "Mach": [0.3],
+        "title": ["$EndFitmesh"],
+    }
     assert np.array_equal(copy.links[0].donor_points, block.links[0].donor_points)
 
     gmsh.open(str(tmp_path / "box.msh"))
@@ -159,9 +162,17 @@ def test_everything_survives_a_round_trip(flavour, gmsh, tmp_path):
     ids=str,
 )
 def test_files_as_gmsh_saves_them(options, gmsh, tmp_path):
-    gmsh.model.occ.fragment([(3, gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1))], [(3, gmsh.model.occ.addBox(1, 0, 0, 1, 1, 1))])
+    gmsh.model.occ.fragment(
+        [(3, gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1))], [(3, gmsh.model.occ.addBox(1, 0, 0, 1, 1, 1))]
+    )
     gmsh.model.occ.synchronize()
-    for dimension, entities, name in (3, [1, 2], "all"), (3, [2], "steel bar"), (2, [1, 2], "ends"), (2, [1], "ü"), (1, [1], "edge"):
+    for dimension, entities, name in (
+        (3, [1, 2], "all"),
+        (3, [2], "steel bar"),
+        (2, [1, 2], "ends"),
+        (2, [1], "ü"),
+        (1, [1], "edge"),
+    ):
         gmsh.model.addPhysicalGroup(dimension, entities, name=name)
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0.7)
     gmsh.model.mesh.generate(3)
@@ -196,7 +207,13 @@ def test_time_steps_saved_by_gmsh(binary, gmsh, tmp_path):
 def test_meshio_reads_the_names(flavour, tmp_path):
     block = labelled_box()
     msh.write([Block(block.points, block.cells, block.groups[:4])], tmp_path / "box.msh", **flavour)
-    assert set(meshio.gmsh.read(tmp_path / "box.msh").field_data) == {"left", "right", "floor", "inlet", "domain"}
+    assert set(meshio.gmsh.read(tmp_path / "box.msh").field_data) == {
+        "left",
+        "right",
+        "floor",
+        "inlet",
+        "domain",
+    }
 
 
 @FLAVOURS

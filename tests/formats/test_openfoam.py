@@ -81,7 +81,9 @@ def test_everything_survives_a_round_trip(binary, tmp_path):
     seen = pv.read(tmp_path / "a.foam")
     assert set(seen["boundary"].keys()) == {"left", "right", "floor", "inlet", "defaultFaces"}
     for name in "U", "stress":
-        assert np.array(seen["internalMesh"].cell_data[name]) == pytest.approx(block.cell_data[name], rel=1e-6)
+        assert np.array(seen["internalMesh"].cell_data[name]) == pytest.approx(
+            block.cell_data[name], rel=1e-6
+        )
 
 
 @pytest.mark.parametrize("settings", ["writeFormat binary;", "writeFormat ascii; writeCompression on;"])
@@ -111,7 +113,12 @@ def test_meshes_from_block_mesh_and_snappy(tmp_path):
     (block,) = foam.read(tmp_path)
     assert block.cells.counts == {HEXAHEDRON: 216}
     groups = {group.name: (group.kind, len(group.members)) for group in block.groups}
-    assert groups == {"lid": ("wall", 36), "mirror": ("symmetry", 36), "defaultFaces": ("empty", 144), "core": ("", 216)}
+    assert groups == {
+        "lid": ("wall", 36),
+        "mirror": ("symmetry", 36),
+        "defaultFaces": ("empty", 144),
+        "core": ("", 216),
+    }
 
     boundary = tmp_path / "constant/polyMesh/boundary"
     boundary.write_text(boundary.read_text().replace("empty", "wall"))
@@ -121,7 +128,8 @@ def test_meshes_from_block_mesh_and_snappy(tmp_path):
         """castellatedMesh true; snap true; addLayers false; mergeTolerance 1e-6;
         geometry {ball {type searchableSphere; centre (0.5 0.5 0.5); radius 0.27;}}
         castellatedMeshControls {maxLocalCells 9999; maxGlobalCells 9999; minRefinementCells 0; features ();
-            nCellsBetweenLevels 1; resolveFeatureAngle 30; refinementRegions {} locationInMesh (0.01 0.02 0.03);
+            nCellsBetweenLevels 1; resolveFeatureAngle 30; refinementRegions {}
+            locationInMesh (0.01 0.02 0.03);
             refinementSurfaces {ball {level (1 1);}} allowFreeStandingZoneFaces true;}
         snapControls {nSmoothPatch 1; tolerance 2; nSolveIter 5; nRelaxIter 2;}
         addLayersControls {}
@@ -143,7 +151,9 @@ def test_meshes_from_block_mesh_and_snappy(tmp_path):
 
 def test_a_planar_grid_becomes_one_layer_with_empty_ends(tmp_path):
     grid = box((4, 1, 3))
-    foam.write([replace(grid, groups=(Group("in", grid.side(0, 0), "inlet"),))], tmp_path / "a.foam", thickness=0.1)
+    foam.write(
+        [replace(grid, groups=(Group("in", grid.side(0, 0), "inlet"),))], tmp_path / "a.foam", thickness=0.1
+    )
     report = topology_report(tmp_path)
     assert "2 solution (non-empty) directions (1 0 1)" in report
     assert "Mesh OK" in report
@@ -247,6 +257,17 @@ def test_a_folded_mesh_is_reported_and_keeps_its_topology(tmp_path):
     with pytest.warns(FitmeshWarning, match="folded: 1 cells"):
         foam.write([Block(grid.points, grid.cells)], tmp_path / "a.foam")
     assert "Number of negative volume cells: 1" in topology_report(tmp_path)
+
+
+def test_hexahedra_that_repeat_points_become_what_they_are(tmp_path):
+    grid = box((3, 2, 2))
+    merged = np.minimum(np.arange(12), np.where(np.arange(12) < 9, 12, np.arange(12) - 3))
+    block = Block(
+        grid.points[:9], grid.cells.renumbered(merged), (Group("top", grid.side(2, -1).renumbered(merged)),)
+    )
+    with pytest.warns(FitmeshWarning, match="repeat a point|groups of edges"):
+        foam.write([block], tmp_path / "a.foam")
+    assert shapes_in(topology_report(tmp_path)) == {WEDGE: 2}
 
 
 def test_a_curved_surface_is_refused(tmp_path):

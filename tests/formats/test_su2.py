@@ -44,7 +44,9 @@ def test_real_files_have_their_counts_and_are_written_back(name, tmp_path):
     assert block.cells.counts == {int(kind): int(n) for kind, n in re.findall(r"'(\d+)': (\d+)", facts)}
     assert patches_lie_on_cells(block)
     su2.write([block], tmp_path / "copy.su2")
-    for ours, theirs in zip(element_lines(tmp_path / "copy.su2"), element_lines(data_file(name)), strict=True):
+    for ours, theirs in zip(
+        element_lines(tmp_path / "copy.su2"), element_lines(data_file(name)), strict=True
+    ):
         assert ours == theirs[: len(ours)]
     assert np.array_equal(su2.read(tmp_path / "copy.su2")[0].points, block.points)
 
@@ -54,7 +56,9 @@ def test_prisms_are_ordered_as_gmsh_writes_them(gmsh, tmp_path):
     gmsh.write(str(tmp_path / "gmsh.su2"))
     (block,) = msh.read(data_file("msh/hybrid_tetwedge.msh"))
     su2.write([replace(block, groups=())], tmp_path / "ours.su2")
-    ours, theirs = ([line for line in element_lines(tmp_path / f"{n}.su2") if line[0] == "13"] for n in ("ours", "gmsh"))
+    ours, theirs = (
+        [line for line in element_lines(tmp_path / f"{n}.su2") if line[0] == "13"] for n in ("ours", "gmsh")
+    )
     assert len(ours) == block.cells.counts[WEDGE]
     assert ours == theirs
     assert vtk_volumes(su2.read(tmp_path / "gmsh.su2")[0]).min() > 0

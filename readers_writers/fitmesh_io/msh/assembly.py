@@ -5,7 +5,6 @@ of physical groups or, in a file without any, one patch for each entity of the b
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from fitmesh_io.arrays import Array, Floats, Ints
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.errors import warn
+from fitmesh_io.flatten import united
 from fitmesh_io.links import verified
 from fitmesh_io.model import KINDS, Block, Group, Link
 from fitmesh_io.msh.content import ENTITY_NAMES, Batch, Content, Key, View, default_name
@@ -62,7 +62,7 @@ def to_block(content: Content) -> Block:
     block = Block(
         points,
         cells,
-        _distinct([*_patches(lower, cells.dimension, nodes, content), *regions]),
+        united([*_patches(lower, cells.dimension, nodes, content), *regions]),
         _links(content, nodes),
         point_data=_fields(content, "NodeData", nodes, None, len(points)),
         cell_data=_fields(content, "ElementData", elements, sorted_to_cell, len(cells)),
@@ -82,7 +82,7 @@ def _split(content: Content) -> tuple[list[Batch], list[Batch]]:
         max((batch.dimension for batch in content.batches), default=0),
         _extra(content, "cells", list),
     )
-    inner, lower = [], []
+    inner, lower = list[Batch](), list[Batch]()
     for batch in content.batches:
         is_cell = batch.dimension == top or default_name((batch.dimension, batch.entity)) in listed
         (inner if is_cell else lower).append(batch)
@@ -157,25 +157,6 @@ def _patches(lower: list[Batch], top: int, nodes: _Numbering, content: Content) 
     if loose := sum(len(batch.tags) for batch in lower if not batch.physicals):
         warn(f"Dropped {loose} elements that are of lower dimension than the cells and in no physical group.")
     return [_group(key, _cells(found[key], nodes), content) for key in sorted(found)]
-
-
-def _distinct(groups: list[Group]) -> tuple[Group, ...]:
-    """Gmsh lets groups share a name. Those of the highest dimension keep it."""
-
-    def rank(group: Group) -> int:
-        return -group.members.dimension if isinstance(group.members, Cells) else 1
-
-    taken, seen, renamed = {group.name for group in groups}, set(), {}
-    for group in sorted(groups, key=rank):
-        if group.name in seen:
-            renamed[group] = replace(
-                group, name=unique(group.name, taken), details={"gmsh": {"name": group.name}}
-            )
-        seen.add(group.name)
-    if renamed:
-        changes = ", ".join(f"{old.name!r} to {new.name!r}" for old, new in renamed.items())
-        warn(f"Renamed physical groups that have the name of another: {changes}.")
-    return tuple(renamed.get(group, group) for group in groups)
 
 
 def _links(content: Content, nodes: _Numbering) -> tuple[Link, ...]:

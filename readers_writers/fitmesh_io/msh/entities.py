@@ -11,6 +11,7 @@ import numpy as np
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS, TRIANGLE_6, TRIANGLE_7
 from fitmesh_io.cells import Cells
+from fitmesh_io.collapse import with_pinched_hexahedra
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Block, Group, Link
@@ -24,7 +25,7 @@ _ILLEGAL, _LONGEST = r'["\\]', 127
 
 
 def to_content(blocks: Sequence[Block]) -> Content:
-    block = flatten(blocks)
+    block = with_pinched_hexahedra(flatten(blocks), "Gmsh")
     if TRIANGLE_7 in block.cells.counts:
         warn("Gmsh has no 7-node triangle, so they were written as 6-node ones, without the centre.")
         block = retyped(block, {TRIANGLE_7: TRIANGLE_6})
@@ -58,9 +59,9 @@ class _Physicals:
     def __init__(self, block: Block, content: Content) -> None:
         self._content, self._tags = content, dict[tuple[Group | None, int], int]()
         self._wanted = any(group.details.get("gmsh", {}).get("physical", True) for group in block.groups)
-        self._names = legal_names(map(_title, block.groups), "Gmsh", illegal=_ILLEGAL, limit=_LONGEST)
+        self._names = legal_names((g.name for g in block.groups), "Gmsh", illegal=_ILLEGAL, limit=_LONGEST)
         self._used: set[Key] = set()
-        self._last = max((group.tag for group in block.groups if _is_tag(group.tag)), default=0) or 0
+        self._last = max((group.tag or 0 for group in block.groups if _is_tag(group.tag)), default=0)
         for group in block.groups if self._wanted else ():
             members = group.members
             types = members.types if isinstance(members, Cells) else block.cells.types[members]
@@ -82,7 +83,7 @@ class _Physicals:
         key = dimension, int(tag)
         self._used.add(key)
         self._tags[group, dimension] = key[1]
-        name = self._names[_title(group)] if group else unique("domain", set(self._names.values()))
+        name = self._names[group.name] if group else unique("domain", set(self._names.values()))
         if not group or (name, tag) != (default_name(key), group.tag):
             self._content.names[key] = name
         if not group:
@@ -93,12 +94,6 @@ class _Physicals:
 
 def _is_tag(tag: int | None) -> bool:
     return tag is not None and 0 < tag < 2**30
-
-
-def _title(group: Group) -> str:
-    """The name that a group shared with another in its Gmsh file, unless it has been renamed since."""
-    shared = str(group.details.get("gmsh", {}).get("name", group.name))
-    return shared if group.name.removeprefix(shared).strip("_").isdigit() else group.name
 
 
 def _classes(count: int, groups: list[tuple[Group, Ints]]) -> tuple[Ints, list[tuple[Group, ...]]]:

@@ -57,9 +57,7 @@ def _parse(stream: Stream, path: Path) -> Content:
             try:
                 content.extras = dict(json.loads(stream.text()))
             except (ValueError, TypeError, RecursionError):
-                raise MalformedError(
-                    f"${_EXTRAS} is damaged; the mesh can be read without that section"
-                ) from None
+                warn(f"Ignored the damaged section ${_EXTRAS} of {path}, which holds its boundary types.")
         elif not module.read_section(stream, content):
             stream.text()
             skipped.add(section)

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fitmesh_io.arrays import Ints
+from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.msh.content import Batch, Content, Period
 from fitmesh_io.msh.stream import Stream, element_type, write_binary, write_tagged
 from fitmesh_io.numerals import MalformedError, Rows, numbers, whole, write_rows
@@ -110,7 +110,7 @@ def _like_the_first(runs: Ints) -> Ints:
 def _batches(number: int, n_tags: int, table: Ints) -> Iterator[Batch]:
     """Split a table by its first two tags, the physical group and the entity."""
     labels = table[:, 1 : 1 + min(n_tags, 2)]
-    changes = np.zeros(len(table) - 1, bool)
+    changes: Array = np.zeros(len(table) - 1, bool)
     for column in labels.T:
         changes |= column[1:] != column[:-1]
     if changes.sum() > 1000:

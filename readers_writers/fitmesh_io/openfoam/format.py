@@ -7,6 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fitmesh_io.cell_types import DIMENSIONS
+from fitmesh_io.cells import Cells
+from fitmesh_io.collapse import collapsed
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.extrusion import sweep
 from fitmesh_io.model import Block
@@ -17,7 +20,7 @@ from fitmesh_io.openfoam.reader import read_region
 from fitmesh_io.openfoam.syntax import ILLEGAL, existing
 from fitmesh_io.openfoam.writer import write_mesh
 from fitmesh_io.orientation import area_vectors
-from fitmesh_io.reduction import solver_mesh
+from fitmesh_io.reduction import solver_mesh, with_cells
 
 _FLATNESS = 1e-9  # Of the mesh's extent.
 
@@ -44,7 +47,7 @@ def read(path: Path, *, time: float | None = None) -> list[Block]:
 
 def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: float = 1.0) -> None:
     """Replace the mesh of the case, all at once. A planar mesh becomes one layer, `thickness` deep."""
-    block = solver_mesh(blocks, "OpenFOAM")
+    block = _uncollapsed(solver_mesh(blocks, "OpenFOAM"))
     block = _with_legal_names(_extruded(block, thickness) if block.dimension == 2 else block)
     case = path if path.is_dir() else path.parent
     (case / "constant").mkdir(parents=True, exist_ok=True)
@@ -58,6 +61,22 @@ def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: fl
     path.touch()
     if later := [folder.name for folder in time_folders(case).values() if (folder / "polyMesh").is_dir()]:
         warn(f"{case} still has meshes in the time folders {', '.join(later)}, which hide the new one.")
+
+
+def _uncollapsed(block: Block) -> Block:
+    """Other formats let a cell repeat a point, but OpenFOAM's faces can't."""
+    cells, sources = collapsed(block.cells)
+    if cells is block.cells:
+        return block
+    warn("Cells that repeat a point were written as the simpler cells that they are, or left out if flat.")
+    groups = []
+    for group in block.groups:
+        if isinstance(group.members, Cells):
+            members, _ = collapsed(group.members)
+            group = replace(group, members=members.take(DIMENSIONS[members.types] == members.dimension))
+        groups.append(group)
+    sound = DIMENSIONS[cells.types] == block.dimension
+    return with_cells(replace(block, groups=tuple(groups)), cells.take(sound), sources[sound])
 
 
 def _with_legal_names(block: Block) -> Block:

@@ -20,7 +20,7 @@ _KINDS = {name: kind for kind, name in _TYPES.items()} | {"symmetryPlane": "symm
 _KINDS |= dict.fromkeys(["cyclic", "cyclicAMI", "cyclicACMI", "cyclicSlip"], "periodic")
 # These are worked out again for each file.
 _DERIVED = ("nFaces", "startFace", "physicalType")
-_PLAIN = re.compile(r"[^;{}#$\"/\\]*")
+_PLAIN = re.compile(r'(?:[^;{}#$"/\\]|"[\w ./-]*")*')
 
 
 @dataclass
@@ -43,9 +43,8 @@ def to_group(name: str, entries: Entries, faces: Cells) -> Group | None:
     kept = {key: value for key, value in entries.items() if isinstance(value, str) and key not in _DERIVED}
     if patch_type == "cyclic":  # The link holds the rest.
         kept = {key: value for key, value in kept.items() if key in ("inGroups", "matchTolerance")}
-    return Group(
-        name, faces, kind, details={} if kept == {"type": _TYPES.get(kind, "patch")} else {"openfoam": kept}
-    )
+    usual = kept == {"type": _TYPES.get(kind, "patch")}
+    return Group(name, faces, kind, details={} if usual else {"openfoam": {"kind": kind, "entries": kept}})
 
 
 def share_out(groups: list[Group], boundary: Cells) -> tuple[list[Patch], list[Group]]:
@@ -65,6 +64,11 @@ def share_out(groups: list[Group], boundary: Cells) -> tuple[list[Patch], list[G
             warn(
                 f"An OpenFOAM face lies in one patch only, and {groups[n].name!r} overlaps another. "
                 "It is whole as a face zone, and as a patch it has only the faces that were left."
+            )
+        if groups[n].kind and (places[n] < 0).any():
+            warn(
+                f"The faces of {groups[n].name!r} inside the mesh are a face zone, without the type "
+                f"{groups[n].kind}. OpenFOAM's createBaffles makes patches of them."
             )
         if not free[outer].all() or (places[n] < 0).any():
             zones.add(n)
@@ -86,11 +90,8 @@ def unnamed_faces(patches: list[Patch], count: int) -> Ints:
 
 def _entries(group: Group) -> dict[str, Any]:
     """What the patch was read with, unless it has since been given another kind."""
-    stored = {str(key): str(value) for key, value in group.details.get("openfoam", {}).items()}
-    stored = {key: value for key, value in stored.items() if key != "zone" and _PLAIN.fullmatch(key + value)}
-    if "type" in stored and _KINDS.get(stored["type"], "") != (
-        group.kind if group.kind in _KINDS.values() else ""
-    ):
-        stored = {}
-    entries = {"type": _TYPES.get(group.kind, "patch"), **stored}
+    stored = group.details.get("openfoam", {})
+    entries = {"type": _TYPES.get(group.kind, "patch")}
+    if stored.get("kind") == group.kind:
+        entries |= {key: text for key, text in stored["entries"].items() if _PLAIN.fullmatch(key + text)}
     return entries | ({"physicalType": group.kind} if group.kind and entries["type"] not in _KINDS else {})

@@ -8,9 +8,10 @@ import numpy as np
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cell_types import VERTEX
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import FileFormatError
+from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.links import verified
 from fitmesh_io.model import Block, Group, Link
+from fitmesh_io.names import unique
 from fitmesh_io.numerals import MalformedError, check_indices, numbers
 from fitmesh_io.openfoam.cyclic import to_link
 from fitmesh_io.openfoam.fields import read_fields
@@ -121,13 +122,14 @@ def _zones(mesh: _MeshFiles, faces: Cells, n_cells: int, n_points: int) -> list[
 
 def _merged(patches: list[Group], zones: list[Group]) -> tuple[Group, ...]:
     """A face zone that has a patch's name and all its faces is the whole of one group."""
-    groups = {patch.name: patch for patch in patches}
-    others = []
+    groups, others = {patch.name: patch for patch in patches}, []
     for zone in zones:
-        patch = groups.get(zone.name)
-        both = patch and zone.details and isinstance(patch.members, Cells) and isinstance(zone.members, Cells)
-        if both and (locate(patch.members, zone.members) >= 0).all():
+        patch = groups.get(zone.name) if zone.details else None
+        if not (patch and isinstance(patch.members, Cells) and isinstance(zone.members, Cells)):
+            others.append(zone)
+        elif (locate(patch.members, zone.members) >= 0).all():
             groups[zone.name] = replace(patch, members=zone.members)
         else:
-            others.append(zone)
+            others.append(replace(zone, name=unique(zone.name, {group.name for group in patches + zones})))
+            warn(f"Renamed the face zone {zone.name!r} to {others[-1].name!r}, since a patch has its name.")
     return (*groups.values(), *others)

@@ -113,6 +113,8 @@ class Source:
             name = self._name()
             self.expect("{")
             found.append((name, self.entries()))
+        if not (closing or found or count == 0):
+            raise MalformedError("it stops after its header; is it cut short?")
         if count not in (None, len(found)):
             raise MalformedError(f"it promises {count} entries, but holds {len(found)}")
         return found
