@@ -1,7 +1,7 @@
 """Making the mesh conform to the surface: flips first, and a split wherever they fail.
 
-A split puts a float64 vertex on a missing edge or in a missing triangle. Its pieces are from then on triangles in
-their own right, so nothing depends on a rounded point being exactly in its parent's plane.
+A split puts a float64 vertex on a missing edge or in a missing triangle. Its pieces are from then on
+triangles in their own right, so nothing depends on a rounded point being exactly in its parent's plane.
 """
 
 import numpy as np
@@ -14,66 +14,79 @@ from fitmesh.tetmesh.recovery.search import Effort
 from fitmesh.tetmesh.recovery.skin import Skin, edges_of
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
-_SLIM, _FLAT = cost_of_aspect(1e-5), cost_of_aspect(1e-11)
-EFFORTS = [
-    Effort(toll=1000, ceiling=_SLIM, depth=0, patience=0, fuel=20_000),
-    Effort(toll=3000, ceiling=_FLAT, depth=1, patience=2, fuel=50_000),
-    Effort(toll=10000, ceiling=_FLAT, depth=3, patience=6, fuel=200_000),
-    Effort(toll=10**7, ceiling=FORBIDDEN - 1, depth=3, patience=6, fuel=200_000),
-]
-_MAX_ROUNDS = 60
+_FLAT = cost_of_aspect(1e-11)
+_QUICK = Effort(toll=10**4, ceiling=cost_of_aspect(1e-6), depth=2, patience=0, fuel=2000)
+_DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=2, fuel=15_000)
+_DESPERATE = Effort(toll=10**8, ceiling=FORBIDDEN - 1, depth=8, patience=2, fuel=15_000)
+_MAX_ROUNDS = 15
+_MAX_HALVINGS = 30
 DEBUG = False
 
 
 def conform(space: Workspace, skin: Skin, progress: Progress) -> Ints:
     """Bring every face of the skin into the mesh, splitting as needed. Return the faces that stay missing."""
     faces = skin.arrays()[0]
-    missing = np.concatenate([edges_of(faces), faces])
-    space.fix(missing)
-    total = len(missing)
+    budget = space.vertex_count + 1000 + 2 * len(faces)
     for _ in range(_MAX_ROUNDS):
-        log = [len(missing)]
-        for effort in EFFORTS:
-            while len(missing):
-                progress("Recovering the boundary", max(1 - len(missing) / total, 0))
-                found = space.recover(missing, effort)
-                missing, stuck = missing[found != 1], missing[found == 0]
-                if np.count_nonzero(found == 1) <= len(stuck) // 8:
-                    break
-            log.append((int((missing[:,2]<0).sum()), int((stuck[:,2]>=0).sum())))
-        if DEBUG: print(log, len(skin.splits), flush=True)
-        if not len(missing) or len(skin.splits) > total:
+        first_added = space.vertex_count
+        edges = edges_of(faces)
+        space.fix(np.concatenate([edges, faces]))
+        lengths = np.linalg.norm(space.points[edges[:, 0]] - space.points[edges[:, 1]], axis=1)
+        stuck = _seek(space, edges[np.argsort(lengths, kind="stable")], progress)
+        if DEBUG:
+            print("  edges", len(edges), len(stuck), end=" ")
+        if not len(stuck):
+            stuck = _seek(space, faces, progress)
+            if DEBUG:
+                print("faces", len(faces), len(stuck), end=" ")
+            if not len(stuck):
+                return stuck
+        for done, target in enumerate(stuck.tolist()):
+            progress("Splitting the boundary", done / len(stuck))
+            _force(space, skin, target, budget)
+        if DEBUG:
+            print("added", space.vertex_count - first_added, flush=True)
+        sought = {face for face in map(tuple, faces.tolist()) if face in skin.parents}
+        sought.update(*(skin.faces_on([vertex]) for vertex in range(first_added, space.vertex_count)))
+        faces = np.array(sorted(sought))
+        if space.vertex_count >= budget:
             break
-        missing = _split(space, skin, stuck, missing)
-    return missing
+    return faces
 
 
-def _split(space: Workspace, skin: Skin, stuck: Ints, missing: Ints) -> Ints:
-    """Split what flips could not recover, and return what is to be sought next."""
-    sought = list(map(tuple, missing.tolist()))
-    gone = set()
-    touched = set()
-    for target in stuck:
-        simplex = [vertex for vertex in target.tolist() if vertex != NONE]
-        divided = skin.faces_on(simplex)
-        if not divided or touched.intersection(divided):
+def _seek(space: Workspace, targets: Ints, progress: Progress) -> Ints:
+    """Try flips, again and again while one target's arrival frees others. Return those still missing."""
+    total = len(targets)
+    for effort in (_QUICK, _DEEP):
+        while len(targets):
+            progress("Recovering the boundary", 1 - len(targets) / total)
+            before, targets = len(targets), targets[space.recover(targets, effort) != 1]
+            if len(targets) > 0.8 * before:
+                break
+    return targets
+
+
+def _force(space: Workspace, skin: Skin, target: list[int], budget: int) -> None:
+    """Split an edge until all its pieces are in the mesh, or split a face once."""
+    pending = [(target, 0)]
+    while pending and space.vertex_count < budget:
+        target, halvings = pending.pop()
+        simplex = [vertex for vertex in target if vertex != NONE]
+        if not skin.faces_on(simplex) or halvings > _MAX_HALVINGS:
             continue
-        obstacles = space.faces_in_the_way(target)
-        if not len(obstacles):
+        if any(space.recover(np.array([target]), effort)[0] != 0 for effort in (_DEEP, _DESPERATE)):
             continue
-        point = _place(space.points, simplex, obstacles)
+        point = _place(space.points, simplex, space.faces_in_the_way(np.array(target)))
         vertex = space.insert(point, simplex[0], _FLAT)
         if vertex == NONE:
             continue
-        made = skin.split(simplex, vertex)
-        touched.update(made)
-        edges = edges_of(np.array(made))
-        fresh = np.concatenate([edges[edges[:, 1] == vertex], made])
-        space.release(np.array([target, *divided]))
-        space.fix(fresh)
-        gone.update([tuple(target.tolist()), *divided])
-        sought += map(tuple, fresh.tolist())
-    return np.array(sorted((s for s in sought if s not in gone), key=lambda s: s[2] != NONE))
+        gone = np.array(skin.split(simplex, vertex, space.points, space.rounding))
+        edges = edges_of(gone)
+        space.release(np.concatenate([gone, edges[[not skin.faces_on(edge[:2]) for edge in edges.tolist()]]]))
+        if len(simplex) == 2:
+            halves = [[vertex, end, NONE] for end in simplex]
+            space.fix(np.array(halves))
+            pending += [(half, halvings + 1) for half in halves]
 
 
 def _place(points: Floats, simplex: list[int], obstacles: Ints) -> Floats:

@@ -7,26 +7,27 @@ Costs only guide the search. Whether a cell is positive, and whether a face is i
 import math
 from typing import NamedTuple
 
-from fitmesh.arrays import Floats
-from fitmesh.jit import leaf, lean
+import numpy as np
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.jit import kernel, leaf, lean
 from fitmesh.predicates.signs import minus, orient3d, point3
 from fitmesh.predicates.vectors import cross, dot, plus
-from fitmesh.tetmesh.recovery.mesh import NONE
-
-Simplex = tuple[int, int, int]
-Cell = tuple[int, int, int, int]
+from fitmesh.tetmesh.recovery.mesh import NONE, Cell, Simplex
 
 FORBIDDEN = 1 << 50
+NO_TARGET = NONE, NONE, NONE
 _FLATTEST = 1e-20
 
 
 class Goal(NamedTuple):
     """The terms of one search."""
 
-    target: Simplex  # A triangle, an edge (a, b, NONE), or three times NONE.
+    target: Simplex  # Or NO_TARGET.
     toll: int  # The cost of each face in the target's way.
     ceiling: int  # No new cell's shape may cost more.
     rounding: float  # A height that is no better than none.
+    limit: int  # No change may take the energy past this.
 
 
 @leaf
@@ -48,7 +49,12 @@ def shape_cost(points: Floats, cell: Cell, rounding: float) -> int:
     """Return the cost of the cell's shape, or FORBIDDEN if it isn't positive."""
     if orient(points, cell[0], cell[1], cell[2], cell[3]) <= 0:
         return FORBIDDEN
-    a, b, c, d = point3(points, cell[0]), point3(points, cell[1]), point3(points, cell[2]), point3(points, cell[3])
+    a, b, c, d = (
+        point3(points, cell[0]),
+        point3(points, cell[1]),
+        point3(points, cell[2]),
+        point3(points, cell[3]),
+    )
     p, q, r, s, t, u = minus(b, a), minus(c, a), minus(d, a), minus(c, b), minus(d, b), minus(d, c)
     k, m, n = cross(p, q), cross(q, r), cross(r, p)
     o = plus(plus(k, m), n)
@@ -94,3 +100,16 @@ def pierces(points: Floats, p: int, q: int, triangle: Simplex) -> bool:
         and orient(points, p, q, b, c) != -side
         and orient(points, p, q, c, a) != -side
     )
+
+
+def shape_costs(points: Floats, cells: Ints, rounding: float) -> Ints:
+    """Return the cost of the shape of each of the (n, 4) cells."""
+    costs = np.empty(len(cells), np.int64)
+    _shape_costs(points, np.ascontiguousarray(cells, np.int64), rounding, costs)
+    return costs
+
+
+@kernel
+def _shape_costs(points: Floats, cells: Ints, rounding: float, costs: Ints) -> None:
+    for i in range(len(cells)):
+        costs[i] = shape_cost(points, (cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3]), rounding)

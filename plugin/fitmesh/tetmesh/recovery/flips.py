@@ -1,9 +1,9 @@
 """Changes that keep the vertices: flipping a face, and removing an edge.
 
-An edge goes by the cheapest triangulation of the ring of vertices round it (Klincsek's dynamic programme, as in
-Shewchuk's Two discrete optimization algorithms for the topological improvement of tetrahedral meshes, 2002).
-If the ring has none it is made smaller first, by flips and by removing other edges in turn (Si, TetGen, a
-Delaunay-based quality tetrahedral mesh generator, 2015).
+An edge goes by the cheapest triangulation of the ring of vertices round it (Klincsek's dynamic programme, as
+in Shewchuk's Two discrete optimization algorithms for the topological improvement of tetrahedral meshes,
+2002). If the ring has none it is made smaller first, by flips and by removing other edges in turn (Si,
+TetGen, a Delaunay-based quality tetrahedral mesh generator, 2015).
 """
 
 from typing import NamedTuple
@@ -32,7 +32,7 @@ from fitmesh.tetmesh.recovery.mesh import (
     star,
 )
 
-MAX_DEPTH = 8
+MAX_DEPTH = 64
 MAX_POLYGON = 24  # A larger ring is made smaller before it is triangulated, as that takes cubic time.
 FLIPPED = 0
 _EVERY_EDGE = 0b1110
@@ -48,13 +48,17 @@ class Rings(NamedTuple):
 
 
 @lean
-def commit(mesh: Mesh, goal: Goal, removed: int, made: int, new_cost: int) -> None:
-    """Make the change that `mesh.old` and `mesh.new` describe, and account for it."""
+def commit(mesh: Mesh, goal: Goal, removed: int, made: int, new_cost: int) -> bool:
+    """Make the change that `mesh.old` and `mesh.new` describe, unless it costs too much."""
+    energy = mesh.counts[ENERGY] + new_cost
     for i in range(removed):
-        mesh.counts[ENERGY] -= cost(mesh.points, cell_of(mesh.cells, mesh.old[i]), goal, FORBIDDEN)
-    mesh.counts[ENERGY] += new_cost
+        energy -= cost(mesh.points, cell_of(mesh.cells, mesh.old[i]), goal, FORBIDDEN)
     mesh.counts[FUEL] -= removed + made
+    if energy > goal.limit:
+        return False
+    mesh.counts[ENERGY] = energy
     replace(mesh, removed, made)
+    return True
 
 
 @lean
@@ -74,9 +78,9 @@ def flip_face(mesh: Mesh, goal: Goal, corner: int) -> int:
         total += price
         obstacles |= (price == FORBIDDEN) << k
     mesh.counts[FUEL] -= 3
-    if obstacles == FLIPPED:
-        mesh.old[0], mesh.old[1] = row_of(corner), row_of(other)
-        commit(mesh, goal, 2, 3, total)
+    mesh.old[0], mesh.old[1] = row_of(corner), row_of(other)
+    if obstacles == FLIPPED and not commit(mesh, goal, 2, 3, total):
+        return _EVERY_EDGE
     return obstacles
 
 
@@ -95,7 +99,9 @@ def remove_edge(mesh: Mesh, rings: Rings, goal: Goal, u: int, v: int, depth: int
     for _ in range(size + 2):
         if mesh.counts[FUEL] <= 0 or size == NONE or not has_room(mesh):
             break
-        if size == 0 or (size <= MAX_POLYGON and _triangulate_ring(mesh, rings, goal, u, v, depth, size, shunned)):
+        if size == 0 or (
+            size <= MAX_POLYGON and _triangulate_ring(mesh, rings, goal, u, v, depth, size, shunned)
+        ):
             return True
         changed, first = False, random_below(mesh.counts, size)
         # First look for a face that simply flips, and then for one whose edge can be taken out of the way.
@@ -167,8 +173,7 @@ def _triangulate_ring(
     if costs[0, size - 1] == FORBIDDEN:
         return False
     _list_cells(mesh.new, rings.apexes, vertices, size, u, v)
-    commit(mesh, goal, size, 2 * size - 4, costs[0, size - 1] % _SHUNNING)
-    return True
+    return commit(mesh, goal, size, 2 * size - 4, costs[0, size - 1] % _SHUNNING)
 
 
 @leaf

@@ -11,7 +11,7 @@ stays meaningful until Python compacts the mesh. Every cell is exactly positive 
 from typing import NamedTuple
 
 from fitmesh.arrays import Bools, Floats, Ints
-from fitmesh.jit import leaf, lean
+from fitmesh.jit import kernel, leaf, lean
 
 NONE = -1
 ROW = 8
@@ -21,6 +21,8 @@ MAX_RING = 512  # The most cells round an edge that can be removed.
 # The slots of `Mesh.counts`.
 ROWS, KILLED, ENERGY, STAMP, FUEL, RANDOM = range(6)
 
+Simplex = tuple[int, int, int]  # A triangle, or an edge (a, b, NONE).
+Cell = tuple[int, int, int, int]
 Checkpoint = tuple[int, int, int]
 
 
@@ -55,13 +57,13 @@ def across(cells: Ints, corner: int) -> int:
 
 
 @leaf
-def face_of(cells: Ints, corner: int) -> tuple[int, int, int]:
+def face_of(cells: Ints, corner: int) -> Simplex:
     """Return the face opposite the corner, such that the corner's vertex and then the face are positive."""
     return cells[corner ^ 1], cells[corner ^ 2], cells[corner ^ 3]
 
 
 @leaf
-def cell_of(cells: Ints, row: int) -> tuple[int, int, int, int]:
+def cell_of(cells: Ints, row: int) -> Cell:
     """Return the four vertices."""
     return cells[ROW * row], cells[ROW * row + 1], cells[ROW * row + 2], cells[ROW * row + 3]
 
@@ -76,21 +78,21 @@ def corner_of(cells: Ints, row: int, vertex: int) -> int:
 
 
 @leaf
-def ascending(simplex: tuple[int, int, int]) -> tuple[int, int, int]:
-    """Sort three vertices. An edge is a simplex with NONE for one of them."""
+def ascending(simplex: Simplex) -> Simplex:
+    """Sort three vertices."""
     a, b, c = simplex
     low, high = min(a, b, c), max(a, b, c)
     return low, a + b + c - low - high, high
 
 
 @leaf
-def _hash(key: tuple[int, int, int]) -> int:
+def _hash(key: Simplex) -> int:
     return ((key[0] + 1) * 73856093 ^ key[1] * 19349663 ^ key[2] * 83492791) >> 3
 
 
 @lean
-def fixed_slot(fixed: Ints, simplex: tuple[int, int, int]) -> int:
-    """Return the table's row for a simplex: its three vertices, then 1 if it is fixed. Unused rows are zero."""
+def fixed_slot(fixed: Ints, simplex: Simplex) -> int:
+    """Return the table's row for a simplex: its vertices, then 1 if it is fixed. Unused rows are zero."""
     key = ascending(simplex)
     slot = _hash(key) & (len(fixed) - 1)
     while fixed[slot, 2] != 0 and (fixed[slot, 0], fixed[slot, 1], fixed[slot, 2]) != key:
@@ -99,7 +101,7 @@ def fixed_slot(fixed: Ints, simplex: tuple[int, int, int]) -> int:
 
 
 @leaf
-def is_fixed(fixed: Ints, simplex: tuple[int, int, int]) -> bool:
+def is_fixed(fixed: Ints, simplex: Simplex) -> bool:
     """Tell whether an edge or triangle belongs to the surface."""
     return bool(fixed[fixed_slot(fixed, simplex), 3] == 1)
 
@@ -147,7 +149,7 @@ def has_room(mesh: Mesh) -> bool:
 
 
 @leaf
-def set_new(new: Ints, i: int, cell: tuple[int, int, int, int]) -> None:
+def set_new(new: Ints, i: int, cell: Cell) -> None:
     """Write one of the cells that the next change makes."""
     new[i, 0], new[i, 1], new[i, 2], new[i, 3] = cell
 
@@ -209,3 +211,39 @@ def roll_back(mesh: Mesh, state: Checkpoint) -> None:
             if across(cells, corner) != NONE:
                 cells[across(cells, corner) + 4] = corner
     counts[ROWS], counts[ENERGY] = state[0], state[2]
+
+
+@lean
+def find(mesh: Mesh, simplex: Simplex) -> int:
+    """Return a corner of the simplex's first vertex in a cell that has the others too, or NONE."""
+    a, b, c = simplex
+    for i in range(star(mesh, a, b if c == NONE else NONE) - 1, -1, -1):
+        row = row_of(mesh.queue[i])
+        if corner_of(mesh.cells, row, b) != NONE and (c == NONE or corner_of(mesh.cells, row, c) != NONE):
+            return int(mesh.queue[i])
+    return NONE
+
+
+@lean
+def find_cell(mesh: Mesh, cell: Cell) -> int:
+    """Return the row that has these vertices in this order, or NONE."""
+    for i in range(star(mesh, cell[0], NONE)):
+        if cell_of(mesh.cells, row_of(mesh.queue[i])) == cell:
+            return row_of(mesh.queue[i])
+    return NONE
+
+
+@leaf
+def simplex_at(simplices: Ints, i: int) -> Simplex:
+    """Return a row of an (n, 3) array."""
+    return simplices[i, 0], simplices[i, 1], simplices[i, 2]
+
+
+@kernel
+def set_fixed(fixed: Ints, simplices: Ints, flag: int) -> None:
+    """Add edges and triangles to the surface, or with a flag of 0 take them from it."""
+    for i in range(len(simplices)):
+        simplex = simplex_at(simplices, i)
+        slot = fixed_slot(fixed, simplex)
+        fixed[slot, 0], fixed[slot, 1], fixed[slot, 2] = ascending(simplex)
+        fixed[slot, 3] = flag

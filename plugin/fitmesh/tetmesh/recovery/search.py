@@ -1,31 +1,40 @@
 """Bringing one edge or triangle into the mesh, by a local search over flips.
 
-Each sweep tries to remove every face in the way, and keeps the changes that lower the energy. When a sweep finds
-none, the next accepts slightly worse ones. If the search gives up, the mesh goes back to the best state seen.
+Each sweep tries to remove every face in the way, and keeps the changes that lower the energy. When a sweep
+finds none, the next accepts slightly worse ones. If the search gives up, the mesh goes back to the best state
+seen.
 """
 
 from typing import NamedTuple
 
 from fitmesh.arrays import Ints
-from fitmesh.jit import lean
-from fitmesh.tetmesh.recovery.energy import Goal, Simplex, is_in_the_way
+from fitmesh.jit import kernel, leaf, lean
+from fitmesh.tetmesh.recovery.energy import FORBIDDEN, NO_TARGET, Goal, is_in_the_way, shape_cost
 from fitmesh.tetmesh.recovery.flips import FLIPPED, Rings, flip_face, remove_edge
 from fitmesh.tetmesh.recovery.mesh import (
     ENERGY,
     FUEL,
     NONE,
     ROW,
+    ROWS,
     Mesh,
+    Simplex,
     across,
+    cell_of,
     checkpoint,
-    corner_of,
     face_of,
+    find,
+    find_cell,
     new_stamp,
     random_below,
     roll_back,
     row_of,
+    simplex_at,
     star,
 )
+
+HEADROOM = 50_000  # Rows that are free when a task starts.
+_FUEL_PER_CALL = 1_000_000
 
 
 class Effort(NamedTuple):
@@ -36,17 +45,6 @@ class Effort(NamedTuple):
     depth: int  # Of the recursion that removes an edge.
     patience: int  # Sweeps without a new best state.
     fuel: int  # About the number of cells looked at.
-
-
-@lean
-def find(mesh: Mesh, simplex: Simplex) -> int:
-    """Return a corner of the simplex's first vertex in a cell that has the others too, or NONE."""
-    a, b, c = simplex
-    for i in range(star(mesh, a, b if c == NONE else NONE) - 1, -1, -1):
-        row = row_of(mesh.queue[i])
-        if corner_of(mesh.cells, row, b) != NONE and (c == NONE or corner_of(mesh.cells, row, c) != NONE):
-            return int(mesh.queue[i])
-    return NONE
 
 
 @lean
@@ -85,17 +83,26 @@ def recover(mesh: Mesh, rings: Rings, obstacles: Ints, goal: Goal, effort: Effor
         first = random_below(counts, max(count, 1))
         for i in range(count):
             corner = obstacles[(first + i) % count]
-            if mesh.alive[row_of(corner)] and remove_face(mesh, rings, goal, corner, effort.depth, slack):
+            step = Goal(
+                goal.target, goal.toll, goal.ceiling, goal.rounding, counts[ENERGY] + slack + goal.toll
+            )
+            if (
+                counts[FUEL] > 0
+                and mesh.alive[row_of(corner)]
+                and remove_face(mesh, rings, step, corner, effort, slack)
+            ):
                 slack = slack if random_below(counts, 2) else 0
         stalled += 1
         if counts[ENERGY] < best[2]:
             best, stalled = checkpoint(counts), 0
-        slack = 0 if counts[ENERGY] < before else goal.toll * (1 + 2 * random_below(counts, 1 + min(stalled, 4)))
+        slack = (
+            0 if counts[ENERGY] < before else goal.toll * (1 + 2 * random_below(counts, 1 + min(stalled, 4)))
+        )
     return True
 
 
 @lean
-def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, slack: int) -> bool:
+def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, effort: Effort, slack: int) -> bool:
     """Flip a face or remove one of its edges, if that raises the energy by less than `slack`."""
     state, face = checkpoint(mesh.counts), face_of(mesh.cells, corner)
     first = random_below(mesh.counts, 4)
@@ -104,8 +111,70 @@ def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, s
         if k == 3:
             changed = flip_face(mesh, goal, corner) == FLIPPED
         else:
-            changed = remove_edge(mesh, rings, goal, face[k], face[(k + 1) % 3], depth, NONE)
+            # One hopeless edge must not burn the fuel of all.
+            reserve = max(mesh.counts[FUEL] - effort.fuel // 4, 0)
+            mesh.counts[FUEL] -= reserve
+            changed = remove_edge(mesh, rings, goal, face[k], face[(k + 1) % 3], effort.depth, NONE)
+            mesh.counts[FUEL] += reserve
         if changed and mesh.counts[ENERGY] < state[2] + slack:
             return True
         roll_back(mesh, state)
     return False
+
+
+@kernel
+def recover_each(
+    mesh: Mesh, rings: Rings, obstacles: Ints, targets: Ints, effort: Effort, rounding: float, found: Ints
+) -> int:
+    """Seek targets until it is time to return, and say how many. See `Workspace.recover`."""
+    spent = 0
+    for i in range(len(targets)):
+        if _must_return(mesh, spent):
+            return i
+        a, b, c = simplex_at(targets, i)
+        mesh.counts[FUEL], found[i] = effort.fuel, 0
+        if c != NONE:
+            for edge in ((a, b), (b, c), (c, a)):
+                if find(mesh, (edge[0], edge[1], NONE)) == NONE:
+                    found[i] = -1
+        if found[i] == 0:
+            found[i] = recover(
+                mesh,
+                rings,
+                obstacles,
+                Goal((a, b, c), effort.toll, effort.ceiling, rounding, FORBIDDEN),
+                effort,
+            )
+        spent += effort.fuel - mesh.counts[FUEL]
+    return len(targets)
+
+
+@kernel
+def flip_away(mesh: Mesh, rings: Rings, cells: Ints, effort: Effort, rounding: float) -> int:
+    """Try to be rid of each of the (n, 4) cells by flips that lower the energy."""
+    spent = 0
+    for i in range(len(cells)):
+        if _must_return(mesh, spent):
+            return i
+        mesh.counts[FUEL] = effort.fuel
+        row = find_cell(mesh, (cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3]))
+        if row != NONE:
+            ceiling = max(shape_cost(mesh.points, cell_of(mesh.cells, row), rounding) - 1, effort.ceiling)
+            for corner in range(ROW * row, ROW * row + 4):
+                if remove_face(
+                    mesh, rings, Goal(NO_TARGET, 0, ceiling, rounding, FORBIDDEN), corner, effort, 0
+                ):
+                    break
+        spent += effort.fuel - mesh.counts[FUEL]
+    return len(cells)
+
+
+@leaf
+def _must_return(mesh: Mesh, spent: int) -> bool:
+    return spent > _FUEL_PER_CALL or bool(mesh.counts[ROWS] + HEADROOM > len(mesh.alive))
+
+
+@kernel
+def faces_in_the_way(mesh: Mesh, target: Simplex, obstacles: Ints) -> int:
+    """List the corners whose faces are in the target's way, and count them."""
+    return list_obstacles(mesh, target, obstacles)

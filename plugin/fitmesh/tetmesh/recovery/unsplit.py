@@ -1,0 +1,168 @@
+"""Taking the vertices that recovery added off the surface again.
+
+A vertex slides along its parent triangles into a neighbour. Each wedge of cells round it, one to a side of
+the surface, is then filled anew from one apex: a vertex it already has or, failing that, a new one inside it.
+The wedge was star-shaped from the vertex, so in exact arithmetic such a point exists (George, Borouchaki and
+Saltel, 'Ultimate' robustness in meshing an arbitrary polyhedron, 2003).
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from fitmesh.arrays import Floats, Ints
+from fitmesh.progress import Progress
+from fitmesh.tetmesh.edges import area_vectors, side_lengths, unit_vectors
+from fitmesh.tetmesh.recovery.energy import FORBIDDEN, cost_of_aspect, shape_costs
+from fitmesh.tetmesh.recovery.skin import Face, Skin, renamed
+
+Cell = tuple[int, ...]
+
+_FAIR, _FLAT = cost_of_aspect(0.05), cost_of_aspect(1e-12)
+
+
+class Solid:
+    """The cells inside a skin. Those at the given vertices can be looked up and replaced."""
+
+    def __init__(
+        self, points: Floats, cells: Ints, regions: Ints, skin: Skin, vertices: Ints, rounding: float
+    ) -> None:
+        self.points, self._count = points, len(points)
+        self._skin, self._rounding = skin, rounding
+        near = np.isin(cells, vertices).any(axis=1)
+        self._far = cells[~near], regions[~near]
+        self._regions: dict[Cell, int] = {}
+        self._stars: defaultdict[int, set[Cell]] = defaultdict(set)
+        for cell, region in zip(cells[near].tolist(), regions[near].tolist(), strict=True):
+            self._add(tuple(cell), region)
+
+    def arrays(self) -> tuple[Ints, Ints]:
+        """Return the (n, 4) cells and their regions."""
+        cells = np.array(list(self._regions), np.int64).reshape(-1, 4)
+        regions = np.array(list(self._regions.values()), np.int64)
+        return np.concatenate([self._far[0], cells]), np.concatenate([self._far[1], regions])
+
+    def unsplit(self, vertices: list[int], progress: Progress, *, at_any_price: bool) -> list[int]:
+        """Remove vertices from the skin, and return those that stay.
+
+        Unless `at_any_price`, one goes only if that needs no new vertex and makes no cell worse.
+        """
+        total = len(vertices)
+        while True:
+            left = []
+            for done, vertex in enumerate(reversed(vertices)):
+                progress("Restoring the boundary", 1 - (len(vertices) - done + len(left)) / total)
+                if not any(self._slide(vertex, to, at_any_price) for to in self._destinations(vertex)):
+                    left.append(vertex)
+            if len(left) >= (1 if at_any_price else 0.9) * len(vertices):
+                return left
+            vertices = left[::-1]
+
+    def _destinations(self, vertex: int) -> Iterator[int]:
+        """Yield the neighbours to which the vertex can slide without leaving a parent or folding a face."""
+        faces = self._skin.faces_on([vertex])
+        reach = defaultdict[int, set[int]](set)
+        for face in faces:
+            reach[self._skin.parents[face]].update(face)
+        for to in sorted(set.intersection(*reach.values()) - {vertex}):
+            before = np.array([face for face in faces if to not in face])
+            after = self.points[np.where(before == vertex, to, before)]
+            normals = area_vectors(self.points[before])
+            areas = (area_vectors(after) * normals).sum(axis=1) / np.linalg.norm(normals, axis=1)
+            if (areas > self._rounding * side_lengths(after).max(axis=1) / 8).all():
+                yield to
+
+    def _slide(self, vertex: int, to: int, at_any_price: bool) -> bool:
+        refills = []
+        for wedge in self._wedges(vertex):
+            walls = self._walls(wedge, vertex, to)
+            cells, cost = self._best_cone(walls, np.unique(walls))
+            bar = _FLAT if at_any_price else max(_FAIR, self._costs(np.array(wedge)).max())
+            if cost > bar and at_any_price:
+                centre = self._new_vertex(_deepest_point(self.points[walls], self.points[vertex]))
+                cells, cost = min((cells, cost), self._best_cone(walls, centre), key=lambda cone: cone[1])
+                bar = FORBIDDEN - 1
+            if cost > bar:
+                return False
+            refills.append((wedge, cells))
+        for wedge, cells in refills:
+            region = self._regions[wedge[0]]
+            for cell in wedge:
+                self._remove(cell)
+            for cell in cells.tolist():
+                self._add(tuple(cell), region)
+        faces, parents = self._skin.faces_on([vertex]), self._skin.parents
+        self._skin.replace(
+            faces, {renamed(face, vertex, to): parents[face] for face in faces if to not in face}
+        )
+        return True
+
+    def _wedges(self, vertex: int) -> Iterator[list[Cell]]:
+        """Yield the groups into which the skin divides the cells at a vertex."""
+        unvisited = set(self._stars[vertex])
+        while unvisited:
+            wedge = [min(unvisited)]
+            unvisited.remove(wedge[0])
+            for cell in wedge:
+                for _, b, c in _turns(_opposite(cell, vertex)):
+                    if not self._skin.faces_on((vertex, b, c)):
+                        beyond = unvisited & self._stars[b] & self._stars[c]
+                        unvisited -= beyond
+                        wedge += beyond
+            yield wedge
+
+    def _walls(self, wedge: list[Cell], vertex: int, to: int) -> Ints:
+        """Return the wedge's faces once the vertex has slid. Their normals point out of it."""
+        walls = [_opposite(cell, vertex) for cell in wedge]
+        sides = [(b, c) for wall in walls for _, b, c in _turns(wall) if to not in (b, c)]
+        return np.array(walls + [(to, c, b) for b, c in sides if self._skin.faces_on((vertex, b, c))])
+
+    def _best_cone(self, walls: Ints, apexes: Ints) -> tuple[Ints, int]:
+        """Join the walls to the apex for which the worst cell costs least; return the cells and that cost."""
+        apex, wall = np.nonzero((walls != apexes[:, None, None]).all(axis=2))
+        cells, worst = np.column_stack([apexes[apex], walls[wall]]), np.zeros(len(apexes), np.int64)
+        np.maximum.at(worst, apex, self._costs(cells))
+        return cells[apex == worst.argmin()], int(worst.min())
+
+    def _costs(self, cells: Ints) -> Ints:
+        return shape_costs(self.points, cells, self._rounding)
+
+    def _new_vertex(self, point: Floats) -> Ints:
+        if self._count == len(self.points):
+            self.points = np.concatenate([self.points] * 2)
+        self.points[self._count] = point
+        self._count += 1
+        return np.array([self._count - 1])
+
+    def _add(self, cell: Cell, region: int) -> None:
+        self._regions[cell] = region
+        for vertex in cell:
+            self._stars[vertex].add(cell)
+
+    def _remove(self, cell: Cell) -> None:
+        del self._regions[cell]
+        for vertex in cell:
+            self._stars[vertex].remove(cell)
+
+
+def _opposite(cell: Cell, vertex: int) -> Face:
+    k = cell.index(vertex)
+    return cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]
+
+
+def _turns(face: Face) -> tuple[Face, Face, Face]:
+    a, b, c = face
+    return (a, b, c), (b, c, a), (c, a, b)
+
+
+def _deepest_point(walls: Floats, near: Floats) -> Floats:
+    """Return the point that is farthest behind the planes of all the (n, 3, 3) walls."""
+    from scipy.optimize import linprog
+
+    normals = unit_vectors(area_vectors(walls))
+    depths = ((walls[:, 0] - near) * normals).sum(axis=1)
+    scale = np.sqrt(np.abs(walls - near).max() * np.abs(depths).max())
+    rows = np.column_stack([normals, np.ones(len(walls))])
+    best = linprog([0, 0, 0, -1], rows, depths / scale, bounds=(None, None))
+    return near + scale * best.x[:3] if best.success else near
