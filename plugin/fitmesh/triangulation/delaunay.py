@@ -12,7 +12,7 @@ from fitmesh.predicates.signs import Point, minus, point3, triple
 from fitmesh.predicates.vectors import cross, dot
 from fitmesh.progress import Progress, reporting, silent
 from fitmesh.triangulation.build import build
-from fitmesh.triangulation.storage import GHOST, ROW, ROWS
+from fitmesh.triangulation.storage import GHOST, ROW, ROWS, VACANT
 
 MAX_POINTS = 50_000_000
 MAX_SPREAD = 1000  # Binary orders of magnitude between the largest coordinate and the smallest but zero.
@@ -54,22 +54,33 @@ def delaunay(points: ArrayLike, *, progress_bar: bool = False) -> Ints:
     """
     array = as_floats(points, "points")
     with reporting(progress_bar) as progress:
-        cells, repeats, near_flat = triangulate(array, progress)
-    if len(repeats):
+        result = triangulate(array, progress)
+    report(array, result)
+    return result.cells
+
+
+def report(points: Floats, result: Delaunay) -> None:
+    """Warn of repeated points and of near-flat cells."""
+    if len(result.repeats):
         warn(
-            f"{len(repeats)} duplicate point(s) repeat an earlier one and belong to no cell; "
-            f"the first is point {repeats[0]} at {place(array[repeats[0]])}."
+            f"{len(result.repeats)} duplicate point(s) repeat an earlier one and are left out; "
+            f"the first is point {result.repeats[0]} at {place(points[result.repeats[0]])}."
         )
-    if near_flat:
+    if result.near_flat:
         warn(
-            f"{near_flat} of {len(cells)} cells are near-flat: positive, but no higher than the rounding of "
-            "their coordinates. Points rounded from a common plane, as in a rotated lattice, force such cells."
+            f"{result.near_flat} of {len(result.cells)} cells are near-flat: positive, but no higher than "
+            "the rounding of their coordinates. Points rounded from a common plane, as in a rotated lattice, "
+            "force such cells."
         )
-    return cells
 
 
 def triangulate(points: Floats, progress: Progress = silent) -> Delaunay:
     """Do the work of `delaunay` on finite float64 points, without its warnings."""
+    return triangulate_with_hull(points, progress)[0]
+
+
+def triangulate_with_hull(points: Floats, progress: Progress) -> tuple[Delaunay, Ints]:
+    """Also return the edges or triangles of the convex hull, in either orientation."""
     _check_size(points)
     mesh, order = build(_near_unit_size(points), progress)
     repeats = np.flatnonzero(mesh.twins != np.arange(len(points), dtype=np.uint32))
@@ -81,8 +92,9 @@ def triangulate(points: Floats, progress: Progress = silent) -> Delaunay:
     rows = mesh.cells[: ROW * mesh.counts[ROWS]].reshape(-1, ROW)
     # A row has just the room for its cell in 64-bit indices, so the result takes no more memory.
     cells = mesh.cells.view(np.int64)[: len(rows) * (dimension + 1)].reshape(len(rows), -1)
-    count, near_flat = _extract(rows, mesh.points.reshape(points.shape), order, cells)
-    return Delaunay(cells[:count], np.setdiff1d(everyone, order[twins]), near_flat)
+    hull = np.empty((2 * len(points), dimension), np.int64)
+    count, sides, near_flat = _extract(rows, mesh.points.reshape(points.shape), order, cells, hull)
+    return Delaunay(cells[:count], np.setdiff1d(everyone, order[twins]), near_flat), hull[:sides]
 
 
 def _check_size(points: Floats) -> None:
@@ -110,9 +122,9 @@ def _near_unit_size(points: Floats) -> Floats:
 
 
 @kernel
-def _extract(rows: Ints, points: Floats, order: Ints, cells: Ints) -> tuple[int, int]:
-    """Write the real cells over the rows already read, and count them and the near-flat ones."""
-    count = near_flat = 0
+def _extract(rows: Ints, points: Floats, order: Ints, cells: Ints, hull: Ints) -> tuple[int, int, int]:
+    """Write the real cells over the rows already read. Count them, the hull's sides and the near-flat cells."""
+    count = sides = near_flat = 0
     last = cells.shape[1] - 1
     for i in range(len(rows)):
         a, b, c, d = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, last]
@@ -124,7 +136,14 @@ def _extract(rows: Ints, points: Floats, order: Ints, cells: Ints) -> tuple[int,
                 near_flat += _is_near_flat(
                     point3(points, a), point3(points, b), point3(points, c), point3(points, d)
                 )
-    return count, near_flat
+        elif a != VACANT:
+            column = 0
+            for k in range(last + 1):
+                if rows[i, k] != GHOST:
+                    hull[sides, column] = order[rows[i, k]]
+                    column += 1
+            sides += 1
+    return count, sides, near_flat
 
 
 @leaf

@@ -20,7 +20,6 @@ _DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=2, fuel=15_000)
 _DESPERATE = Effort(toll=10**8, ceiling=FORBIDDEN - 1, depth=8, patience=2, fuel=15_000)
 _MAX_ROUNDS = 15
 _MAX_HALVINGS = 30
-DEBUG = False
 
 
 def conform(space: Workspace, skin: Skin, progress: Progress) -> Ints:
@@ -33,19 +32,13 @@ def conform(space: Workspace, skin: Skin, progress: Progress) -> Ints:
         space.fix(np.concatenate([edges, faces]))
         lengths = np.linalg.norm(space.points[edges[:, 0]] - space.points[edges[:, 1]], axis=1)
         stuck = _seek(space, edges[np.argsort(lengths, kind="stable")], progress)
-        if DEBUG:
-            print("  edges", len(edges), len(stuck), end=" ")
         if not len(stuck):
             stuck = _seek(space, faces, progress)
-            if DEBUG:
-                print("faces", len(faces), len(stuck), end=" ")
             if not len(stuck):
                 return stuck
         for done, target in enumerate(stuck.tolist()):
             progress("Splitting the boundary", done / len(stuck))
             _force(space, skin, target, budget)
-        if DEBUG:
-            print("added", space.vertex_count - first_added, flush=True)
         sought = {face for face in map(tuple, faces.tolist()) if face in skin.parents}
         sought.update(*(skin.faces_on([vertex]) for vertex in range(first_added, space.vertex_count)))
         faces = np.array(sorted(sought))
