@@ -19,7 +19,7 @@ def load(path: Path) -> Node:
         with h5py.File(path, "r", locking=False) as file:
             return Node("", "", None, _children(file, path.stat().st_size, ()))
     except (OSError, RuntimeError, KeyError) as error:
-        cause = "it is truncated" if "truncated" in str(error) else f"its HDF5 structure is damaged ({error})"
+        cause = "it is truncated" if "truncated" in str(error) else f"it is damaged or truncated ({error})"
         raise FileFormatError(cause) from None
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from fitmesh_io import topology
 from fitmesh_io.arrays import Ints
-from fitmesh_io.cell_types import DIMENSIONS, VERTEX
+from fitmesh_io.cell_types import DIMENSIONS
 from fitmesh_io.cells import Cells
 from fitmesh_io.cgns.kinds import kind_of
-from fitmesh_io.cgns.tree import Node
+from fitmesh_io.cgns.tree import ELEMENTS, Node
 from fitmesh_io.cgns.zone import Zone, point_set
 from fitmesh_io.errors import warn
 from fitmesh_io.flatten import united
@@ -55,8 +55,9 @@ def _members(zone: Zone, node: Node, boundary: bool) -> Ints | Cells | None:
     if (indices := point_set(node)) is None:
         warn(f"Skipped {node.name!r} in the zone {zone.name!r}: it has neither a range nor a list.")
         return None
-    if node.notes.get("points"):
-        return Cells.uniform(VERTEX, zone.numbers(zone.indices(indices), node.name))
+    if extension := node.get(ELEMENTS):
+        types, offsets, points = (extension.require(name).integers for name in ("Types", "Offsets", "Points"))
+        return Cells(types.astype(np.uint8), offsets, points - 1)
     members = zone.members(indices, node.text_of("GridLocation_t", "Vertex"), node.name, boundary)
     return members if len(members) else None
 
@@ -100,12 +101,18 @@ def _named_sections(zone: Zone, groups: list[Group], joined: Ints) -> Iterator[G
     """Many programs name boundaries and regions by their sections alone."""
     patches = Cells.concatenate([group.members for group in groups if isinstance(group.members, Cells)])
     taken = {zone.node.name, *(group.name for group in groups)}
+    in_regions = np.zeros(zone.block.n_cells, bool)
+    for group in groups:
+        if not isinstance(group.members, Cells):
+            in_regions[group.members] = True
     for section in zone.sections:
         name, elements = next(iter(_families(zone, section.node)), section.node.name), section.elements
         generic = _GENERIC.fullmatch(name)
         if elements.dimension == zone.block.dimension:
             if not generic and name not in taken:
-                yield Group(name, zone.cells_among(section.numbers))
+                cells = zone.cells_among(section.numbers)
+                if not in_regions[cells].all():
+                    yield Group(name, cells)
             continue
         if section.of_polyhedra and (generic or not _on_boundary(zone, elements)):
             continue

@@ -18,6 +18,8 @@ DEEPEST = 32
 """How deep a tree may be. The standard's own nodes reach about ten levels."""
 LINK = "link"
 """The label of a node that stands for another. Its value is the other's file, a line end, and its path."""
+ELEMENTS = "fitmesh elements"
+"""The name of our extension that holds the edges or points of a subregion."""
 _NOTES = "fitmesh"
 
 

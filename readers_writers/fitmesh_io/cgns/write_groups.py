@@ -9,7 +9,8 @@ from fitmesh_io import lattices
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.cgns.kinds import kind_of, type_of
-from fitmesh_io.cgns.tree import NAME_LIMIT, Node, index_node, location_node, notes_nodes, text_node
+from fitmesh_io.cgns.tree import ELEMENTS, NAME_LIMIT, Node, index_node, location_node, notes_nodes, text_node
+from fitmesh_io.cgns.write_sections import are_facets
 from fitmesh_io.errors import warn
 from fitmesh_io.model import Block, Group
 from fitmesh_io.names import unique
@@ -25,6 +26,7 @@ class Piece(NamedTuple):
     location: str
     dimension: int
     is_boundary: bool
+    extension: Node | None = None
 
 
 def family_node(group: Group) -> Node:
@@ -43,7 +45,7 @@ def group_nodes(
     conditions, subregions, condition_names = [], [], set[str]()
     for group in block.groups:
         for piece in _pieces(block, group, numbers):
-            children = [location_node(piece.location), piece.point_set]
+            children = [location_node(piece.location), piece.point_set, *filter(None, [piece.extension])]
             notes = {"tag": None if group.tag is None else int(group.tag), "kind": group.kind or None}
             if piece.is_boundary:
                 implied = kind_of(type_of(families.setdefault(group.name, group)))
@@ -54,9 +56,17 @@ def group_nodes(
                 conditions.append(text_node(name, "BC_t", "FamilySpecified", children))
             else:
                 name = unique(piece.name, taken, NAME_LIMIT)
-                children += notes_nodes(name=group.name, points=piece.dimension == 0 or None, **notes)
+                children += notes_nodes(name=group.name, **notes)
                 subregions.append(index_node(name, "ZoneSubRegion_t", [max(piece.dimension, 1)], children))
+    if block.shape is not None:
+        # gmsh lets a later condition on a structured zone hide an earlier one. In this order it lists all.
+        conditions.sort(key=_normal_axis, reverse=True)
     return [Node("ZoneBC", "ZoneBC_t", None, conditions), *subregions] if conditions else subregions
+
+
+def _normal_axis(condition: Node) -> int:
+    first, last = condition.require("PointRange").integers.reshape(2, -1)
+    return int((first == last).argmax())
 
 
 def point_set_node(indices: Ints) -> Node:
@@ -83,10 +93,8 @@ def _pieces(block: Block, group: Group, numbers: dict[Group, Ints]) -> Iterator[
         else:
             indices = lattices.indices_of(members, tuple(count - 1 for count in point_counts(block))) + 1
         yield Piece(group.name, point_set_node(indices), "CellCenter", block.dimension, False)
-    elif members.dimension == 0:
-        yield Piece(
-            group.name, point_set_node(point_indices(block, members.connectivity)), "Vertex", 0, False
-        )
+    elif not are_facets(members, block):
+        yield _by_points(block, group.name, members)
     else:
         for name, part in _parts(group):
             if block.shape is None:
@@ -94,6 +102,16 @@ def _pieces(block: Block, group: Group, numbers: dict[Group, Ints]) -> Iterator[
                 yield Piece(name, point_set, _LOCATIONS[members.dimension], members.dimension, True)
             else:
                 yield from _ranges(block, name, members.take(part))
+
+
+def _by_points(block: Block, name: str, elements: Cells) -> Piece:
+    """Other readers see the points of a group of edges or points. An extension says how they are joined."""
+    points = point_set_node(point_indices(block, np.unique(elements.connectivity)))
+    arrays = {"Types": elements.types, "Offsets": elements.offsets, "Points": elements.connectivity + 1}
+    children = [index_node(key, "DataArray_t", values) for key, values in arrays.items()]
+    return Piece(
+        name, points, "Vertex", elements.dimension, False, Node(ELEMENTS, "UserDefinedData_t", None, children)
+    )
 
 
 def _parts(group: Group) -> list[tuple[str, Ints]]:
@@ -107,7 +125,7 @@ def _parts(group: Group) -> list[tuple[str, Ints]]:
 
 
 def _ranges(block: Block, name: str, elements: Cells) -> Iterator[Piece]:
-    """Cut a structured block's faces or edges into index ranges."""
+    """Cut a structured block's facets into index ranges. Those inside it are no boundary conditions."""
     corners, counts = point_indices(block, elements.connectivity), np.array(point_counts(block))
     origins = np.minimum.reduceat(corners, elements.offsets[:-1])
     along = np.maximum.reduceat(corners, elements.offsets[:-1]) - origins
@@ -117,7 +135,7 @@ def _ranges(block: Block, name: str, elements: Cells) -> Iterator[Piece]:
     origins, along = origins[on_grid], along[on_grid]
     for key, chosen in lattices.grouped(np.hstack([along, origins * (1 - along)])):
         step, levels = np.split(key, 2)
-        is_side = step.sum() == len(counts) - 1 and ((levels == 1) | (levels == counts)).any()
+        is_side = ((levels == 1) | (levels == counts)).any()
         for low, high in lattices.boxes(origins[chosen]):
             point_range = index_node("PointRange", "IndexRange_t", [low, high + step])
             yield Piece(name, point_range, "Vertex", int(step.sum()), bool(is_side))

@@ -13,6 +13,11 @@ from fitmesh_io.model import Block, Group
 from fitmesh_io.names import unique
 
 
+def are_facets(elements: Cells, block: Block) -> bool:
+    """Only these get sections: VTK would take the edges of a 3-D zone for cells, and lose its cell data."""
+    return 0 < elements.dimension == block.dimension - 1
+
+
 class Sections:
     """The sections of a block, and the element numbers that they give to its cells and groups."""
 
@@ -20,16 +25,12 @@ class Sections:
         self.nodes: list[Node] = []
         self.numbers: dict[Group, Ints] = {}
         self._taken, self._next = taken, 1
-        patches = [(group, elements) for group, elements in block.patches if elements.dimension]
+        patches = [(group, elements) for group, elements in block.patches if are_facets(elements, block)]
         if POLYHEDRON in block.cells.counts:
-            cell_numbers = self._add_polyhedra(
-                block.cells, [patch for patch in patches if patch[1].dimension == 2]
-            )
+            cell_numbers = self._add_polyhedra(block.cells, patches)
         else:
             cell_numbers = self._add_elements(block.cells, "")
-        for group, elements in patches:
-            if group not in self.numbers:
-                self.numbers[group] = self._add_elements(elements, group.name)
+            self.numbers = {group: self._add_elements(elements, group.name) for group, elements in patches}
         self.numbers |= {group: cell_numbers[ids] for group, ids in block.regions}
         self.cell_order: Ints | slice = (
             np.argsort(cell_numbers) if len(block.cells.counts) > 1 else slice(None)

@@ -1,0 +1,188 @@
+import json
+from dataclasses import replace
+
+import meshio
+import numpy as np
+import pytest
+import pyvista as pv
+
+import fitmesh
+from fitmesh_io.cell_types import LINE, TRIANGLE, WEDGE
+from fitmesh_io.cells import Cells
+from fitmesh_io.datasets import to_blocks
+from fitmesh_io.errors import FileFormatError, FitmeshError, FitmeshWarning
+from fitmesh_io.files import read_blocks, write_blocks
+from fitmesh_io.model import Block, Group
+from lattice_blocks import brick
+from samples import assert_same_fields, labelled_box, named_parts, vtk_volumes
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".vtu", ".vts", ".vtm", ".vtr"])
+@pytest.mark.parametrize("binary", [True, False])
+def test_labels_fields_and_every_bit_survive(suffix, binary, tmp_path):
+    block, path = labelled_box(), tmp_path / f"box{suffix}"
+    block = replace(block, layout=(4, 3, 3), point_data={**block.point_data, 'a<b> & "é"': np.arange(36)})
+    write_blocks([block], path, binary=binary)
+    for (back,) in read_blocks(path), to_blocks(pv.read(path)):
+        assert np.array_equal(back.points, block.points)
+        assert back.shape == (None if suffix == ".vtu" else block.shape)
+        assert named_parts(back) == named_parts(block)
+        assert [link.name for link in back.links] == ["left"]
+        assert_same_fields(block, back)
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".vtu"])
+def test_meshio_opens_a_labelled_file(suffix, tmp_path):
+    write_blocks([labelled_box()], tmp_path / f"box{suffix}")
+    assert len(meshio.read(tmp_path / f"box{suffix}").cells_dict["hexahedron"]) == 12
+
+
+def test_blocks_keep_their_names(tmp_path):
+    names = ['a "<b>" & c', "é/../x"]
+    write_blocks([brick((2, 2, 2), name=name) for name in names], tmp_path / "two.vtm")
+    assert fitmesh.read(tmp_path / "two.vtm").keys() == names
+
+
+def test_surfaces_come_back_as_polydata_with_their_regions(tmp_path):
+    cells = Cells.concatenate([Cells.uniform(TRIANGLE, [[0, 1, 2]]), Cells.uniform(LINE, [[0, 1]])])
+    block = Block(np.eye(3), cells, (Group("face", np.array([0])),), cell_data={"size": np.array([3, 2])})
+    write_blocks([block], tmp_path / "mixed.vtp")
+    mesh = fitmesh.read(tmp_path / "mixed.vtp")
+    assert isinstance(mesh, pv.PolyData)
+    assert mesh["size"].tolist() == [2, 3]
+    assert named_parts(to_blocks(mesh)[0]) == named_parts(block)
+    fitmesh.write(pv.Sphere(), tmp_path / "sphere.vtk")
+    assert isinstance(fitmesh.read(tmp_path / "sphere.vtk"), pv.PolyData)
+
+
+@pytest.mark.parametrize(("suffix", "advice"), [(".vts", "vtu"), (".vtp", "vtu"), (".vti", "vts")])
+def test_an_extension_that_cannot_hold_the_mesh(suffix, advice, tmp_path):
+    block = replace(labelled_box(), layout=(4, 3, 3)) if suffix == ".vti" else labelled_box()
+    with pytest.raises(FileFormatError, match=f"box{suffix}.*{advice}"):
+        write_blocks([block], tmp_path / f"box{suffix}")
+
+
+def test_an_integer_array_becomes_the_regions(tmp_path):
+    grid = pv.ImageData(dimensions=(4, 2, 2))
+    grid.cell_data.update({"steel": np.array([7, 0, 7]), "p": np.array([0.5, 1, 2])})
+    grid.save(tmp_path / "grid.vti")
+    (block,) = to_blocks(fitmesh.read(tmp_path / "grid.vti", regions="steel"))
+    assert [(g.name, g.tag, ids.tolist()) for g, ids in block.regions] == [
+        ("steel_0", None, [1]),
+        ("steel_7", 7, [0, 2]),
+    ]
+    for name, cause in ("p", "whole number"), ("absent", "It has: steel, p"):
+        with pytest.raises(FitmeshError, match=cause):
+            fitmesh.read(tmp_path / "grid.vti", regions=name)
+
+
+def test_prisms_of_older_vtk_are_reordered(tmp_path):
+    points = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1.0]])
+    meshio.write(tmp_path / "old.vtu", meshio.Mesh(points, {"wedge": [range(6)]}))
+    with pytest.warns(FitmeshWarning, match="prisms"):
+        assert vtk_volumes(read_blocks(tmp_path / "old.vtu")[0]) == pytest.approx(0.5)
+    write_blocks([Block(points, Cells.uniform(WEDGE, [range(6)]))], tmp_path / "new.vtu")
+    assert read_blocks(tmp_path / "new.vtu")[0].cells.connectivity.tolist() == list(range(6))
+
+
+@pytest.mark.parametrize("suffix", [".vtk", ".vtu"])
+@pytest.mark.parametrize("binary", [True, False])
+def test_truncated_files_are_refused_without_a_word_from_vtk(suffix, binary, tmp_path, capfd):
+    path = tmp_path / f"cut{suffix}"
+    block = labelled_box()
+    write_blocks([Block(block.points, block.cells)], path, binary=binary)
+    content = path.read_bytes()
+    for length in np.linspace(5, len(content) - 9, 25).astype(int):
+        path.write_bytes(content[:length])
+        with pytest.raises(FileFormatError, match=path.name):
+            read_blocks(path)
+    assert capfd.readouterr() == ("", "")
+
+
+LEGACY = """# vtk DataFile Version 3.0
+title
+ASCII
+DATASET UNSTRUCTURED_GRID
+POINTS 3 double
+0 0 0 1 0 0 0 1 0
+CELLS 1 4
+3 0 1 2
+CELL_TYPES 1
+5
+"""
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "cause"),
+    [
+        ("POINTS 3", "POINTS 3000000000", "promises"),
+        ("CELLS 1 4", "CELLS 1 -4", "promises"),
+        ("3 0 1 2", "3 0 1 7", "point 7"),
+        ("3 0 1 2", "900000000 0 1 2", ""),
+        ("1\n5", "1\n12", "has 3 points"),
+        ("1\n5", "1\n200", "type"),
+    ],
+)
+def test_inconsistent_files_are_refused(good, bad, cause, tmp_path):
+    (tmp_path / "bad.vtk").write_text(LEGACY.replace(good, bad))
+    with pytest.raises(FileFormatError, match=f"bad.vtk.*{cause}"):
+        read_blocks(tmp_path / "bad.vtk")
+
+
+def test_a_collection_with_a_missing_part(tmp_path):
+    write_blocks([brick((2, 2, 2))], tmp_path / "one.vtm")
+    next((tmp_path / "one").iterdir()).unlink()
+    with pytest.raises(FileFormatError, match="one.vtm.*missing"):
+        read_blocks(tmp_path / "one.vtm")
+
+
+def test_labels_written_in_version_1_still_open():
+    """Never change this sample: users' files are like it."""
+    header = {
+        "version": 1,
+        "block": "strip",
+        "details": {},
+        "groups": [
+            {
+                "name": "wall",
+                "kind": "wall",
+                "tag": None,
+                "details": {},
+                "types": {"first": 3, "step": 0, "count": 2},
+                "sizes": {"first": 2, "step": 0, "count": 2},
+                "points": {"at": 1, "count": 4},
+            },
+            {
+                "name": "core",
+                "kind": "",
+                "tag": 4,
+                "details": {},
+                "cells": {"first": 0, "step": 2, "count": 2},
+            },
+        ],
+        "links": [
+            {
+                "name": "ends",
+                "points": {"first": 0, "step": 4, "count": 2},
+                "donor_points": {"first": 3, "step": 4, "count": 2},
+                "donor": "",
+                "transform": [
+                    [1.0, 0.0, 0.0, 3.0],
+                    [0.0, 1.0, 0.0, 0.0],
+                    [0.0, 0.0, 1.0, 0.0],
+                    [0.0, 0.0, 0.0, 1.0],
+                ],
+                "details": {},
+            }
+        ],
+        "fingerprint": "8:3:22aeaff5f26dd48c",
+    }
+    mesh = pv.ImageData(dimensions=(4, 2, 1))
+    mesh.field_data["fitmesh_labels"] = np.array(list(json.dumps(header).encode()), np.uint8)
+    mesh.field_data["fitmesh_label_ids"] = [1, 0, 1, 1, 2]
+    (block,) = to_blocks(mesh)
+    ((wall, edges),), ((core, cells),), (link,) = block.patches, block.regions, block.links
+    assert (block.name, wall.name, wall.kind, core.name, core.tag) == ("strip", "wall", "wall", "core", 4)
+    assert (edges.types.tolist(), edges.connectivity.tolist()) == ([LINE, LINE], [0, 1, 1, 2])
+    assert (cells.tolist(), link.points.tolist(), link.donor_points.tolist()) == ([0, 2], [0, 4], [3, 7])
+    assert link.transform[0, 3] == 3
