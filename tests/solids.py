@@ -11,9 +11,10 @@ def duct(u, v, w):
 
 
 def bump(u, v, w):
-    """A block whose floor has a bump that leans over."""
-    height = np.exp(-((u - 0.45) ** 2 + (w - 0.5) ** 2) / 0.03) * (1 - v)
-    return np.stack([2 * u + 0.7 * height, 1.5 * v + 0.7 * height, 2 * w + 0 * height], -1)
+    """A block whose floor has a knob that leans and overhangs."""
+    du, dw = u - 0.45, w - 0.5
+    height = np.exp(-(du**2 + dw**2) / 0.03) * (1 - v)
+    return np.stack([2 * u + (0.45 + 3 * du) * height, 1.5 * v + 0.7 * height, 2 * w + 3 * dw * height], -1)
 
 
 def nodes_of(solid, counts):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fitmesh import tables
 from fitmesh.arrays import Array, Floats
-from fitmesh.errors import FileFormatError, InputError
+from fitmesh.errors import FileFormatError, InputError, warn
 from fitmesh.filters.outlines import Line, Outline, Plane, corner_indices, data_on_rim, lines_of, plane_of
 from fitmesh.grids.basis import transfinite
 from fitmesh.grids.corners import cut, find_corners
@@ -29,6 +29,7 @@ from fitmesh.grids.sampling import (
 )
 from fitmesh.grids.saunders import SaundersOptions
 from fitmesh.grids.spacing import Spacing
+from fitmesh.grids.spline_map import flat_corners
 from fitmesh.progress import reporting
 from fitmesh_io.datasets import to_dataset
 from fitmesh_io.model import Block, Group
@@ -52,7 +53,8 @@ def spline_grid(
 
     The boundaries are named bottom, right, top and left. Index j runs from bottom to top, and i from left to
     right, or back if the sides go round clockwise, so that cells in the xy plane always face +z. The
-    outline's point data is carried to the boundary and blended inwards.
+    outline's point data is carried to the boundary and blended inwards. Flat corners, as on a circle,
+    are reported by a warning.
 
     Args:
         outline: A closed outline in any plane and either direction: a dataset of lines, of points in order
@@ -94,6 +96,11 @@ def spline_grid(
         names = MIRRORED if mirrored else dict(zip(NAMES, NAMES, strict=True))
         on_map = {names[name]: height for name, height in heights.items()}
         nodes = spline.sample(points, first_cell=on_map or None, spacing=spacing)
+    if len(flat := flat_corners(spline)):
+        warn(
+            f"The outline has no angle at the corner(s) {', '.join(map(plane.locate, flat))}, so the cell "
+            "there is valid but nearly a triangle."
+        )
     block = Block(_in_point_order(plane.lift(nodes)), (len(nodes), nodes.shape[1], 1))
     groups = tuple(Group(name, block.side(*SIDES[names[name]])) for name in NAMES)
     return to_dataset(replace(block, groups=groups, point_data=_carried_data(lines, plane, nodes)))

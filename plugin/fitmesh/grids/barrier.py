@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from fitmesh.errors import LimitError, MeshingError
+from fitmesh.errors import GeometryError, LimitError, MeshingError
 from fitmesh.grids import pairing
 from fitmesh.grids.basis import kinks_of
-from fitmesh.grids.boundary import MAX_SPANS, fit_boundary
+from fitmesh.grids.boundary import MAX_SPANS, boundary_crossing, fit_boundary
 from fitmesh.grids.cells import scaled_jacobians
 from fitmesh.grids.conformal import conformal_coordinates
 from fitmesh.grids.domain import Domain, Locate
@@ -28,7 +28,7 @@ def fit_barrier(domain: Domain, walls: Sequence[str], locate: Locate, progress: 
     best, best_score, fold = None, -np.inf, None
     for pairings in _pairings(domain):
         progress("Fitting the boundary", None)
-        start = fit_boundary(pairings, walls, domain.tolerance)
+        start = _simple_boundary(domain, pairings, walls, locate)
         if start is None:
             continue
         try:
@@ -70,6 +70,20 @@ def wall_energy(start: SplineMap, walls: Sequence[str]) -> Callable[[Quadrature]
         return Energy(lengths, rule.weights, shape=1.0, size=2.0, skew=skew)
 
     return energy
+
+
+def _simple_boundary(
+    domain: Domain, pairings: Sequence[pairing.Pairing], walls: Sequence[str], locate: Locate
+) -> SplineMap | None:
+    """Fit the boundary, more closely than the tolerance if it would otherwise cross itself in a narrow gap."""
+    for tightening in 1, 8, 64:
+        start = fit_boundary(pairings, walls, domain.tolerance / tightening)
+        if start is None or (crossing := boundary_crossing(start)) is None:
+            return start
+    raise GeometryError(
+        f"The outline all but touches itself near {locate(domain.to_user(crossing))}. "
+        "Widen the gap, or cut the cusp off."
+    )
 
 
 def _pairings(domain: Domain) -> Iterator[list[pairing.Pairing]]:

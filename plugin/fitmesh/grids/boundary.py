@@ -6,7 +6,7 @@ import numpy as np
 
 from fitmesh.arrays import Floats
 from fitmesh.grids import basis, polylines
-from fitmesh.grids.breaks import even_breaks, graded, halve, span_maxima
+from fitmesh.grids.breaks import even_breaks, graded, halve, span_maxima, subdivided
 from fitmesh.grids.pairing import Pairing
 from fitmesh.grids.sampling import SIDES
 from fitmesh.grids.spline_map import SplineMap
@@ -39,6 +39,16 @@ def fit_boundary(pairings: Sequence[Pairing], walls: Sequence[str], tolerance: f
     return None
 
 
+def boundary_crossing(spline: SplineMap) -> Floats | None:
+    """Return a place where the map's boundary, followed closely, crosses itself or closes a corner."""
+    u, v = (subdivided(np.unique(knots), 8) for knots in spline.knots)
+    loop = np.vstack([spline(u[:-1], 0), spline(1, v[:-1]), spline(u[:0:-1], 1), spline(0, v[:0:-1])])
+    corners = np.array([(0, 0, 1, 1), (0, 1, 0, 1)])
+    for closed in spline(*corners)[np.linalg.det(spline.jacobian(*corners)) <= 0]:
+        return closed
+    return polylines.find_crossing(loop, 0.0)
+
+
 def _first_breaks(kinks: Floats, aspect: float, wall_ends: Sequence[int]) -> Floats:
     """Give the interior room to move: more along a channel, and more at ends, kinks and above all walls."""
     breaks = even_breaks(kinks, np.clip(2 * aspect, 8, 96))
@@ -64,8 +74,7 @@ def _open_flat_corners(net: Floats) -> None:
 def _span_errors(pairing: Pairing, knots: Floats, curves: Floats) -> Floats:
     """Return how far two spline curves stray on each span. Sliding along the side counts for little."""
     breaks = np.unique(knots)
-    probes = np.interp(np.arange(0, len(breaks) - 1, 1 / 8), range(len(breaks)), breaks)
-    u = np.r_[probes, pairing.vertices()]
+    u = np.r_[subdivided(breaks, 8), pairing.vertices()]
     misses = basis.along([basis.basis_matrix(knots, u)], curves) - pairing.at(u)
     tangents = basis.along([basis.basis_matrix(knots, u, derivative=True)], curves)
     across = np.abs(polylines.cross(tangents, misses)) / np.linalg.norm(tangents, axis=-1)

@@ -25,8 +25,13 @@ def graded(breaks: Floats) -> Floats:
 def even_breaks(kinks: Floats, count: float) -> Floats:
     """Divide each stretch between kinks evenly, into about `count` spans in all."""
     stops = np.r_[0, kinks, 1]
-    parts = np.maximum(np.rint(np.diff(stops) * count), 1)
-    return np.interp(np.arange(parts.sum() + 1), np.r_[0, parts.cumsum()], stops)
+    return subdivided(stops, np.maximum(np.rint(np.diff(stops) * count), 1))
+
+
+def subdivided(breaks: Floats, parts: Floats | int) -> Floats:
+    """Divide each span evenly into a whole number of `parts`."""
+    numbers = np.r_[0, np.broadcast_to(parts, len(breaks) - 1).cumsum()]
+    return np.interp(np.arange(numbers[-1] + 1), numbers, breaks)
 
 
 def halve_around(breaks: Floats, t: Floats) -> Floats:

@@ -11,6 +11,7 @@ from fitmesh.grids.energy import Energy, determinants
 from fitmesh.grids.newton import Newton, boundary_mask
 from fitmesh.grids.quadrature import Quadrature
 
+_ENDS = slice(None, -1), slice(1, None)
 _MARGINS = 1, 2, 4, 8, 16, 32
 _MAX_WINDOW = {2: 40_000, 3: 9_000}
 _MAX_REPAIRS = 200
@@ -19,15 +20,23 @@ _MAX_REPAIRS = 200
 def scaled_jacobians(nodes: Floats) -> Floats:
     """Return for each cell the least determinant of the unit edges at a corner. It is 0 if an edge is."""
     dim = nodes.shape[-1]
-    edges = []
-    for axis in range(dim):
-        edge = np.moveaxis(np.diff(nodes, axis=axis), -1, 0)
-        edges.append(edge / np.maximum(functools.reduce(np.hypot, edge), np.finfo(float).tiny))
+    edges = [np.moveaxis(np.diff(nodes, axis=axis), -1, 0) for axis in range(dim)]
+    units = list(map(_unit, edges))
     least = np.full([n - 1 for n in nodes.shape[:-1]], np.inf)
-    for corner in itertools.product((slice(None, -1), slice(1, None)), repeat=dim):
-        frame = [edge[:, *corner[:k], :, *corner[k + 1 :]] for k, edge in enumerate(edges)]
+    for corner in itertools.product(_ENDS, repeat=dim):
+        frame = [edge[:, *corner[:k], :, *corner[k + 1 :]] for k, edge in enumerate(units)]
         np.minimum(least, determinants(np.array(frame)), out=least)
+    if dim == 3:  # A twisted hexahedron can have good corners and a bad middle.
+        axes = [
+            sum(edge[:, *pair[:k], :, *pair[k:]] for pair in itertools.product(_ENDS, repeat=2))
+            for k, edge in enumerate(edges)
+        ]
+        np.minimum(least, determinants(np.array([_unit(np.asarray(axis)) for axis in axes])), out=least)
     return least
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.maximum(functools.reduce(np.hypot, vectors), np.finfo(float).tiny)
 
 
 def inverted_cells(nodes: Floats) -> Ints:

@@ -7,7 +7,15 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import GeometryError, InputError
 from fitmesh.grids import noise, polylines
-from fitmesh.grids.domain import MAX_NOISE, TOLERANCE, Locate, find_kinks, local_frame, require_simple
+from fitmesh.grids.domain import (
+    MAX_NOISE,
+    TOLERANCE,
+    Locate,
+    attainable,
+    find_kinks,
+    local_frame,
+    require_simple,
+)
 
 _SHARP = 30
 _MAX_SHARP, _SPARE = 32, 36
@@ -47,7 +55,7 @@ def corners_at(loop: Floats, points: Floats, locate: Locate) -> Floats:
 def find_corners(loop: Floats, locate: Locate) -> Floats:
     """Return the fractional indices of four corners, anticlockwise from the start of the lowest side.
 
-    Good corners turn by a right angle or more, and give opposite sides of like length.
+    Good corners turn by a right angle or more, and give opposite sides of like length that bend alike.
     """
     origin, unit = local_frame(loop)
     local = (loop - origin) / unit
@@ -58,12 +66,7 @@ def find_corners(loop: Floats, locate: Locate) -> Floats:
     lengths = polylines.arc_lengths(shape)
     places, sharpness = _candidates(shape, lengths)
     choices = np.array(list(itertools.combinations(range(len(places)), 4)))
-    sides = np.diff(places[choices], append=places[choices[:, :1]] + lengths[-1]) / lengths[-1]
-    cost = np.maximum(1 - sharpness / 90, 0)[choices].sum(axis=1)
-    cost += 2 * np.abs(sides[:, :2] - sides[:, 2:]).sum(axis=1)
-    # Between blunt corners, a short side would be nearly straight with both its neighbours.
-    blunt = (sharpness[choices] < _SHARP).mean(axis=1)
-    cost += (0.01 + 4 * blunt) * (0.25 - sides.min(axis=1))
+    cost = _costs(shape, places[choices], sharpness[choices])
     points = polylines.resample(shape, lengths, places[choices[np.argmin(cost.round(6))]])
     chords = np.roll(points, -1, axis=0) - points
     headings = chords[:, 0] / np.maximum(np.linalg.norm(chords, axis=1), 1e-300)
@@ -72,18 +75,34 @@ def find_corners(loop: Floats, locate: Locate) -> Floats:
     return np.where(np.abs(indices - np.rint(indices)) < 1e-6, np.rint(indices), indices)
 
 
+def _costs(loop: Floats, places: Floats, sharpness: Floats) -> Floats:
+    """Rate (n, 4) choices of corners. The weights were set by eye on ducts, steps, polygons and ovals."""
+    lengths = polylines.arc_lengths(loop)
+    sides = np.diff(places, append=places[:, :1] + lengths[-1]) / lengths[-1]
+    cost = np.maximum(1 - sharpness / 90, 0).sum(axis=1) + 2 * np.abs(sides[:, :2] - sides[:, 2:]).sum(axis=1)
+
+    headings = np.r_[0, polylines.turns(loop).cumsum()]
+    leaving = headings[np.searchsorted(lengths, places, side="right") - 1]
+    arriving = headings[np.searchsorted(lengths, places[:, 1:]) - 1]
+    bottom_and_top = (arriving - leaving[:, :3])[:, ::2].sum(axis=1)
+    blunt = (sharpness < _SHARP).mean(axis=1)
+    cost += 0.3 * (blunt == 0) * np.abs(bottom_and_top) / 90
+
+    # Where the outline suggests no corners, take those of a large rectangle.
+    points = polylines.resample(loop, lengths, places)
+    chords = np.roll(points, -1, axis=1) - points
+    slant = np.cos(np.radians(polylines.angle_between(np.roll(chords, 1, axis=1), chords))) ** 2
+    area = polylines.cross(points[:, 2] - points[:, 0], points[:, 3] - points[:, 1])
+    return cost + (0.01 + 2 * blunt) * (slant.mean(axis=1) - area / np.abs(area).max())
+
+
 def _cleaned(loop: Floats) -> Floats:
     """Return the loop without needless points or noise, starting from a point of its convex hull."""
     loop = polylines.distinct(loop)
     first = np.argmin((loop[:-1] / np.maximum(np.ptp(loop, axis=0), 1e-300)).sum(axis=1))
     loop = np.vstack([loop[first:-1], loop[: first + 1]])
     diagonal = float(np.linalg.norm(np.ptp(loop, axis=0)))
-    width = 2 * abs(polylines.signed_area(loop)) / polylines.arc_lengths(loop)[-1]
-    fine = max(min(TOLERANCE * diagonal, 2e-3 * width) / 50, 1e-12)
-    simple = polylines.simplify(loop, fine)
-    if noise.is_noisy(simple):
-        simple = polylines.simplify(noise.denoise(loop, MAX_NOISE * diagonal)[0], fine)
-    return simple
+    return noise.cleaned(loop, attainable(loop, None) / 50, MAX_NOISE * diagonal)[0]
 
 
 def _candidates(loop: Floats, lengths: Floats) -> tuple[Floats, Floats]:

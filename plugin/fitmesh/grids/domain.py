@@ -123,6 +123,14 @@ def local_frame(points: Floats) -> tuple[Floats, float]:
     return low / 2 + high / 2, 2.0 ** math.frexp(size)[1]
 
 
+def attainable(loop: Floats, tolerance: float | None) -> float:
+    """Return the accuracy to aim at: the tolerance, or less in a channel so thin that this would be coarse."""
+    diagonal = float(np.linalg.norm(np.ptp(loop, axis=0)))
+    width = 2 * abs(polylines.signed_area(loop)) / polylines.arc_lengths(loop)[-1]
+    aim = min(TOLERANCE * diagonal, 2e-3 * width) if tolerance is None else min(tolerance, 5e-2 * width)
+    return max(aim, 1e-9 * diagonal)
+
+
 def require_simple(loop: Floats, where: Locate) -> None:
     """Refuse a polygon of about unit size that crosses or touches itself."""
     if (crossing := polylines.find_crossing(loop, 1e-13)) is not None:
@@ -140,23 +148,18 @@ def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate
 
     allowed = TOLERANCE * diagonal if tolerance is None else tolerance / unit
     chain = _join(chain, allowed, unit, where)
-    # A thin channel needs a boundary that is accurate beside its width.
-    loop = np.vstack(chain)
-    width = 2 * abs(polylines.signed_area(loop)) / polylines.arc_lengths(loop)[-1]
-    accuracy = max(min(allowed, 2e-3 * width), 1e-9 * diagonal)
+    accuracy = attainable(np.vstack(chain), None if tolerance is None else allowed)
+    fine = min(accuracy, TOLERANCE * diagonal) / 50
     for k, line in enumerate(chain):
-        chain[k] = polylines.simplify(line, accuracy / 50)
-        if noise.is_noisy(chain[k]):
-            limit = MAX_NOISE * diagonal if tolerance is None else 0.9 * allowed
-            smooth, stray = noise.denoise(line, limit)
-            chain[k] = polylines.simplify(smooth, min(accuracy, TOLERANCE * diagonal) / 50)
-            if stray < 0.9 * allowed:
-                accuracy = min(accuracy, allowed - stray)
-            else:
-                warn(
-                    f"The {NAMES[k]} side is noisy and was smoothed, by up to {stray * unit:.3g}. "
-                    "Give a tolerance to say how far the boundary may move."
-                )
+        limit = MAX_NOISE * diagonal if tolerance is None else 0.9 * allowed
+        chain[k], stray = noise.cleaned(line, fine, limit)
+        if stray <= 0.9 * allowed:
+            accuracy = min(accuracy, allowed - stray)
+        else:
+            warn(
+                f"The {NAMES[k]} side is noisy and was smoothed, by up to {stray * unit:.3g}. "
+                "Give a tolerance to say how far the boundary may move."
+            )
     loop = np.vstack([line[:-1] for line in chain])
     require_simple(loop, where)
     mirrored = polylines.signed_area(loop) < 0

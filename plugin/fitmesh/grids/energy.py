@@ -1,10 +1,11 @@
 """The distortion of a map at a point, with its first and second derivatives.
 
-Let A hold the map's slopes, each divided by its target length, let J = det A and p = 2 / dim. The density is
+Let A hold the map's slopes, each divided by its target length, and let J = det A. The density is
 
-    shape |A|^2 / (dim X^p)  +  size (J^2 + 1) / (2 X)  +  skew * sum over k < m of (A_k . A_m / X^p)^2
+    shape |A|^2 / (dim X^(2 / dim))  +  size (J^2 + 1) / (2 X)  +  skew * sum over k < m of (A_k . A_m N / X)^2
 
-with X = (J + sqrt(J^2 + e^2)) / 2. At e = 0 it is a barrier against folds. At e > 0 it is finite for folded
+where N is the length of the third slope, or 1 in the plane. So the skew depends on angles alone, and
+X = (J + sqrt(J^2 + e^2)) / 2. At e = 0 it is a barrier against folds. At e > 0 it is finite for folded
 maps too, and so untangles them (Garanzha and others, "Foldover-free maps in 50 lines of code", 2021).
 """
 
@@ -30,6 +31,7 @@ class Energy:
         shape: The weight of conformality (Winslow's term).
         size: The weight of even areas or volumes.
         skew: The weight of orthogonality.
+        focus: The density is raised to this power. Above 1, the worst places count for more.
     """
 
     lengths: Floats
@@ -37,93 +39,119 @@ class Energy:
     shape: Floats | float = 1.0
     size: Floats | float = 2.0
     skew: Floats | float = 1.0
+    focus: float = 1.0
 
 
 class Distortion:
-    """An `Energy` evaluated at given slopes (direction, component, *grid) and softness e."""
+    """An `Energy` evaluated at given slopes (direction, component, *grid) and softness e.
+
+    Its `value` is infinite behind the barrier. The other attributes are the terms of the formula above.
+    """
 
     def __init__(self, energy: Energy, slopes: Floats, softness: float) -> None:
-        self._energy, self._dim = energy, len(slopes)
-        self._a = a = slopes / energy.lengths[:, None]
-        self._cofactors = _cofactors(a)
+        self.energy, dim = energy, len(slopes)
+        self.a = a = slopes / energy.lengths[:, None]
+        self.cofactors = _cofactors(a)
         # Points of no weight, such as flat corners, must not trip the barrier.
-        self.determinants: Floats = np.where(energy.measure > 0, _dot(a[0], self._cofactors[0]), 1.0)
+        self.determinants = j = np.where(energy.measure > 0, _dot(a[0], self.cofactors[0]), 1.0)
         self.value = np.inf
-        j = self.determinants
         if softness == 0 and not j.min() > 0:
             return
-        self._root = np.sqrt(j * j + softness**2)
-        self._x = x = softened(j, softness)
-        self._scale = 1 / x if self._dim == 2 else 1 / np.cbrt(x * x)
-        self._norm = np.einsum("ka...,ka...->...", a, a)
-        pairs = itertools.combinations(range(self._dim), 2) if np.any(energy.skew) else ()
-        self._skews = {(k, m): _dot(a[k], a[m]) * self._scale for k, m in pairs}
-        density = energy.shape / self._dim * self._norm * self._scale + energy.size * (j * j + 1) / (2 * x)
-        density += energy.skew * sum(skew * skew for skew in self._skews.values())
-        self.value = float(np.vdot(energy.measure, density))
+        self.root, self.x = np.sqrt(j * j + softness**2), softened(j, softness)
+        self.squares = np.array([_dot(column, column) for column in a])
+        self.shape_factor = energy.shape / (dim * (self.x if dim == 2 else np.cbrt(self.x * self.x)))
+        pairs = itertools.combinations(range(dim), 2) if np.any(energy.skew) else ()
+        self.skew_factors = {
+            (k, m): (1 if dim == 2 else np.sqrt(self.squares[3 - k - m])) / self.x for k, m in pairs
+        }
+        self.skews = {(k, m): _dot(a[k], a[m]) * factor for (k, m), factor in self.skew_factors.items()}
+        self.density = self.shape_factor * self.squares.sum(axis=0) + energy.size * (j * j + 1) / (2 * self.x)
+        self.density += energy.skew * sum(skew * skew for skew in self.skews.values())
+        self.value = float(np.vdot(energy.measure, self.density**energy.focus))
 
 
 class Expansion:
     """The gradient and Hessian of a `Distortion` with respect to the slopes.
 
-    The Hessian has a convex part and a rest: the second derivatives of the determinant and of the skews,
-    which Gauss-Newton would drop. A `share` of the rest is included.
+    The Hessian is kept as a convex part and a rest. The rest holds the second derivatives of the determinant
+    and of the skews, which Gauss-Newton would drop. With C for the cofactors, the terms are:
+
+        convex   diagonal I  +  (partner C' + C partner')  +  V V' for each V in `_squares`
+        rest     by_determinant J''  +  (U V' + V U') for each pair in `_products`
+                 +  identities[k, m] I  +  radial[k] A_k A_k'
     """
 
     def __init__(self, at: Distortion) -> None:
-        energy, a, cofactors, j, x, root = at._energy, at._a, at._cofactors, at.determinants, at._x, at._root
-        self._a, self._cofactors, self._lengths = a, cofactors, energy.lengths
-        power = 2 / at._dim
-        # With dX/dJ = X / root, these are -d/dJ of log(scale), and the second derivative of scale over scale.
-        decay = power / root
-        bend = decay * (power + j / root) / root
-        shape = energy.measure * energy.shape / at._dim * at._scale
-        size, skew = energy.measure * energy.size / (2 * x), 2 * energy.measure * energy.skew
-
-        self._skew_slopes = []
-        self._skew_forces: dict[tuple[int, int], Floats] = {}
-        pull, squares = np.zeros_like(a), np.zeros_like(j)
-        for (k, m), value in at._skews.items():
-            slope = -decay * value * cofactors
-            slope[k] += at._scale * a[m]
-            slope[m] += at._scale * a[k]
-            self._skew_slopes.append(slope * np.sqrt(skew))
-            self._skew_forces[k, m] = force = skew * value * at._scale
-            pull[k] += force * a[m]
-            pull[m] += force * a[k]
-            squares += skew * value * value
-
-        self._by_determinant = size * (2 * j - (j * j + 1) / root) - decay * (shape * at._norm + squares)
-        gradient = 2 * shape * a + pull + self._by_determinant * cofactors
+        self._at, energy = at, at.energy
+        measure = energy.measure * energy.focus * at.density ** (energy.focus - 1)
+        self._squares: list[Floats] = []
+        self._products: list[tuple[Floats, Floats]] = []
+        self._identities: dict[tuple[int, int], Floats] = {}
+        self._radial: dict[int, Floats] = {}
+        gradient = self._expand_shape_and_size(measure)
+        for k, m in at.skews:
+            gradient += self._expand_skew(k, m, 2 * measure * energy.skew)
+        if energy.focus > 1:
+            self._squares.append(
+                gradient * np.sqrt((energy.focus - 1) / np.maximum(measure * at.density, 1e-300))
+            )
+        self._products.append((self._bend / 2 * at.cofactors, at.cofactors))
         self.gradient: Floats = gradient / energy.lengths[:, None]
 
+    def _expand_shape_and_size(self, measure: Floats) -> Floats:
+        at = self._at
+        j, root, power = at.determinants, at.root, 2 / len(at.a)  # dX/dJ is X / root.
+        self._diagonal = 2 * measure * at.shape_factor
+        shape, size = (
+            measure * at.shape_factor * at.squares.sum(axis=0),
+            measure * at.energy.size / (2 * at.x),
+        )
+        self._by_determinant = size * (2 * j - (j * j + 1) / root) - shape * power / root
         size_bend = size * (2 - 4 * j / root + (j * j + 1) * (1 + j / root) / root**2)
-        shape_bend = shape * at._norm * decay * (power + 1) / root
-        convex_bend = shape_bend + np.maximum(size_bend, 0)
-        other_bend = (shape * at._norm + squares) * bend + size_bend - convex_bend
-        self._diagonal = 2 * shape
-        # Each part has a term U C' + C U', where C holds the cofactors.
-        self._convex_partner = convex_bend / 2 * cofactors - 2 * shape * decay * a
-        self._other_partner = other_bend / 2 * cofactors - decay * pull
+        convex_bend = shape * power * (power + 1) / root**2 + np.maximum(size_bend, 0)
+        self._bend = shape * power * (j / root - 1) / root**2 + np.minimum(size_bend, 0)
+        self._partner = convex_bend / 2 * at.cofactors - self._diagonal * power / root * at.a
+        return self._diagonal * at.a + self._by_determinant * at.cofactors
+
+    def _expand_skew(self, k: int, m: int, weight: Floats) -> Floats:
+        at = self._at
+        skew, factor = at.skews[k, m], at.skew_factors[k, m]
+        force = weight * skew
+        growth = -at.cofactors / at.root  # The gradient of log(factor).
+        if len(at.a) == 3:
+            third = 3 - k - m
+            growth[third] += at.a[third] / at.squares[third]
+            self._identities[third, third] = force * skew / at.squares[third]
+            self._radial[third] = -2 * force * skew / at.squares[third] ** 2
+        slope = skew * growth
+        slope[k] += factor * at.a[m]
+        slope[m] += factor * at.a[k]
+        self._squares.append(slope * np.sqrt(weight))
+        self._products.append((force * (slope - skew / 2 * growth), growth))
+        self._identities[k, m] = force * factor
+        self._by_determinant = self._by_determinant - force * skew / at.root
+        self._bend += force * skew * at.determinants / at.root**3
+        return force * slope
 
     def hessian(self, share: float) -> Iterator[Blocks]:
-        """Yield, for each pair of components a and b in turn, the entries for all directions k <= m."""
-        dim, cofactors = len(self._a), self._cofactors
-        partner = self._convex_partner + share * self._other_partner
-        pairs = list(itertools.combinations_with_replacement(range(dim), 2))
-        scales = {(k, m): 1 / (self._lengths[k] * self._lengths[m]) for k, m in pairs}
+        """Yield the convex part plus a `share` of the rest, for each pair of components in turn."""
+        at, dim = self._at, len(self._at.a)
+        products = [(self._partner, at.cofactors), *((share * u, v) for u, v in self._products if share)]
+        terms = [(v, v) for v in self._squares] + products + [(v, u) for u, v in products]
         for a, b in np.ndindex(dim, dim):
             blocks = {}
-            for k, m in pairs:
-                entry = partner[k, a] * cofactors[m, b] + cofactors[k, a] * partner[m, b]
-                for slope in self._skew_slopes:
-                    entry += slope[k, a] * slope[m, b]
+            for k, m in itertools.combinations_with_replacement(range(dim), 2):
+                entry = np.zeros_like(at.x)
+                for u, v in terms:
+                    entry += u[k, a] * v[m, b]
                 if a == b:
-                    entry += self._diagonal if k == m else share * self._skew_forces.get((k, m), 0)
+                    entry += self._diagonal * (k == m) + share * self._identities.get((k, m), 0)
                 elif k != m:
-                    third = 1 if dim == 2 else self._a[3 - k - m, 3 - a - b]
+                    third = 1 if dim == 2 else at.a[3 - k - m, 3 - a - b]
                     entry += share * _sign(k, m) * _sign(a, b) * self._by_determinant * third
-                blocks[k, m] = entry * scales[k, m]
+                if k == m and k in self._radial:
+                    entry += share * self._radial[k] * at.a[k, a] * at.a[k, b]
+                blocks[k, m] = entry / (at.energy.lengths[k] * at.energy.lengths[m])
             yield blocks
 
 

@@ -33,7 +33,7 @@ class Newton:
 
     def untangle(self) -> Bools:
         """Shrink the softness by Garanzha's rule until no point is folded. Return those that still are."""
-        energy = replace(self._energy, skew=0.0)
+        energy = replace(self._energy, skew=0.0, focus=1.0)
         determinants = Distortion(energy, self._slopes, 1).determinants
         softness = max(0.2, -0.5 * determinants.min())
         for _ in range(_UNTANGLING_ROUNDS):
@@ -56,20 +56,34 @@ class Newton:
         for _ in range(steps):
             self._progress("Untangling" if softness else "Smoothing", None)
             step, promise = self._direction(Expansion(here))
-            change = self._rule.derivatives(step)
-            for length in 0.5 ** np.arange(30):
-                slopes = self._slopes + length * change
-                there = Distortion(energy, slopes, softness)
-                if there.value <= here.value - 0.1 * length * promise:
-                    break
-            else:
-                break
-            self.coefficients, self._slopes, here = self.coefficients + length * step, slopes, there
-            if length == 1:
+            length, there = self._search(here, self._rule.derivatives(step), promise, softness)
+            self.coefficients, here = self.coefficients + length * step, there
+            if length >= 1:
                 self._caution = max(self._caution - 1, 0)
-            if promise < tolerance * here.value:
+            if length == 0 or promise < tolerance * here.value:
                 break
         return here
+
+    def _search(
+        self, here: Distortion, change: Floats, promise: float, softness: float
+    ) -> tuple[float, Distortion]:
+        """Move the slopes by some multiple of `change` that lowers the energy. Return it, and the outcome."""
+
+        def at(length: float) -> Distortion:
+            return Distortion(here.energy, self._slopes + length * change, softness)
+
+        length, there = 1.0, at(1.0)
+        while not there.value <= here.value - 0.1 * length * promise:
+            if length < 1e-9:
+                return 0.0, here
+            length /= 2
+            there = at(length)
+        # Close to the barrier the energy falls as a high power, and Newton's step is far too short.
+        if length == 1 and here.value - there.value > 0.55 * promise:
+            while (further := at(2 * length)).value < there.value:
+                length, there = 2 * length, further
+        self._slopes = self._slopes + length * change
+        return length, there
 
     def _direction(self, expansion: Expansion) -> tuple[Floats, float]:
         """Return a step, and the rate at which the energy falls along it."""

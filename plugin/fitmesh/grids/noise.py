@@ -5,24 +5,33 @@ import itertools
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.grids.polylines import angle_between, arc_lengths, distinct, project, resample, turns
+from fitmesh.grids.polylines import angle_between, arc_lengths, distinct, project, resample, simplify, turns
 
 _MAX_ZIGZAGS = 20
 _MAX_POINTS = 20_000
 
 
-def is_noisy(points: Floats) -> bool:
+def cleaned(points: Floats, fine: float, limit: float) -> tuple[Floats, float]:
+    """Drop detail below `fine`, and smooth noise up to `limit`. Also return how far smoothing strayed."""
+    simple = simplify(points, fine)
+    if not _is_noisy(simple):
+        return simple, 0.0
+    smooth, stray = _denoise(points, limit)
+    return simplify(smooth, fine), stray
+
+
+def _is_noisy(points: Floats) -> bool:
     """Tell whether the line changes from turning left to turning right at very many of its points."""
     angles = turns(points)
     zigzags = (angles[:-1] * angles[1:] < 0) & (np.abs(np.diff(angles)) > 1)
     return bool(zigzags.sum() > max(_MAX_ZIGZAGS, len(points) / 8))
 
 
-def denoise(points: Floats, limit: float) -> tuple[Floats, float]:
+def _denoise(points: Floats, limit: float) -> tuple[Floats, float]:
     """Smooth a noisy line, keeping its ends and its clear kinks. Also return how far it strays.
 
-    The filter widens until the line's total turning stops falling. If a point would end up more than `limit`
-    from the line before that, the wiggles are taken to be meant, and the line is returned as it came.
+    The filter widens until the line's total turning stops falling, or a point would end up more than
+    `limit` from the line. So large wiggles are taken to be meant.
     """
     dense = _without_long_edges(points)
     best, turning = (points, 0.0), np.abs(turns(points)).sum()

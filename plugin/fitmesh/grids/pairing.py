@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats
+from fitmesh.grids.breaks import subdivided
 from fitmesh.grids.domain import Side
 from fitmesh.grids.polylines import resample
 
@@ -60,8 +61,7 @@ def _pair(sides: tuple[Side, Side], guide: Floats, tolerance: float) -> Pairing:
     anchors, is_kink = anchors[order], (order > 0) & (order <= len(facing))
     stops = anchors @ lengths / lengths.sum()
     stops[-1] = 1
-    parts = np.r_[0, np.maximum(np.ceil(np.diff(stops) * 4096), 16).cumsum()]
-    u = np.interp(np.arange(parts[-1] + 1), parts, stops)
+    u = subdivided(stops, np.maximum(np.ceil(np.diff(stops) * 4096), 16))
     s = _monotone_cubic(stops, anchors, is_kink, u)
     single = [np.interp(np.setdiff1d(kinks[k], facing[:, k]), s[:, k], u) for k in (0, 1)]
     breaks = np.unique(np.concatenate([stops[is_kink], *single]))

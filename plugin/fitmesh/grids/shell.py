@@ -14,7 +14,7 @@ import numpy as np
 
 from fitmesh.arrays import Bools, Floats
 from fitmesh.grids import basis
-from fitmesh.grids.breaks import even_breaks, graded, halve, span_maxima
+from fitmesh.grids.breaks import even_breaks, graded, halve, halve_around, span_maxima
 from fitmesh.grids.energy import Energy, boundary_lengths
 from fitmesh.grids.quadrature import Quadrature
 from fitmesh.grids.spline_map import SplineMap, refined
@@ -49,6 +49,14 @@ class Face:
             )
             found.append(t[1:-1][sharp.any(axis=tuple(range(1, sharp.ndim)))])
         return found
+
+    @property
+    def bulges(self) -> bool:
+        """Whether the face is far from the blend of its own rim."""
+        bulge = np.abs(self.points - basis.transfinite(self.points, self.parameters)).max()
+        return bool(
+            bulge > 0.05 * np.abs(self.points - self.points.reshape(-1, self.points.shape[-1])[0]).max()
+        )
 
     def at(self, axes: Sequence[Floats]) -> Floats:
         """Return the points at all combinations of the parameters in `axes`."""
@@ -93,7 +101,12 @@ def coarsest_knots(shell: Sequence[Face], count: int) -> list[Floats]:
         kinks = np.unique(np.concatenate(creases))
         kinks = kinks[np.diff(kinks, prepend=0) > 1e-9]
         kinks = kinks if len(kinks) <= _MAX_CREASES[dim] else kinks[:0]
-        knots.append(basis.knot_vector(graded(even_breaks(kinks, count)), kinks))
+        breaks = even_breaks(kinks, count)
+        # Lines must fan out quickly from a face that bulges.
+        breaks = halve_around(
+            breaks, np.array([end for end in (0.0, 1.0) if shell[2 * axis + int(end)].bulges])
+        )
+        knots.append(basis.knot_vector(graded(breaks), kinks))
     return knots
 
 
@@ -125,7 +138,9 @@ def shell_energy(start: SplineMap) -> Callable[[Quadrature], Energy]:
 
     def energy(rule: Quadrature) -> Energy:
         lengths = boundary_lengths(rule, refined(start, rule.knots).coefficients)
-        return Energy(lengths, (rule.weights + rule.span_weights) / 2)
+        return Energy(
+            lengths, (rule.weights + rule.span_weights) / 2, shape=2.0, size=1.0, skew=0.5, focus=2.0
+        )
 
     return energy
 

@@ -69,12 +69,7 @@ class SplineMap:
     def certify(self) -> Certificate:
         """Try to prove that the Jacobian determinant is positive everywhere, so that the map has no fold."""
         bound, failures = prove_positive(self.knots, self.coefficients)
-        corners = np.array(list(itertools.product((0.0, 1.0), repeat=len(self.knots)))).T
-        tangents = self.jacobian(*corners)
-        with np.errstate(invalid="ignore"):
-            tangents /= np.abs(tangents).max(axis=1, keepdims=True)
-            sines = np.linalg.det(tangents / np.linalg.norm(tangents, axis=1, keepdims=True))
-        return Certificate(not len(failures), bound, self(*corners)[~(np.abs(sines) > _FLAT)], failures)
+        return Certificate(not len(failures), bound, flat_corners(self), failures)
 
     def sample(
         self,
@@ -137,6 +132,15 @@ def on_grid(spline: SplineMap, axes: Sequence[Floats]) -> Floats:
     """Return the points at all combinations of the parameters in `axes`. It is much faster than a call."""
     matrices = [basis.basis_matrix(knots, t) for knots, t in zip(spline.knots, axes, strict=True)]
     return np.ascontiguousarray(basis.along(matrices, spline.coefficients))
+
+
+def flat_corners(spline: SplineMap) -> Floats:
+    """Return the (n, dim) positions of the corners whose tangents are within a degree of dependent."""
+    corners = np.array(list(itertools.product((0.0, 1.0), repeat=len(spline.knots)))).T
+    tangents = spline.jacobian(*corners)
+    with np.errstate(invalid="ignore"):
+        sines = np.linalg.det(tangents / np.hypot.reduce(tangents, axis=1, keepdims=True))
+    return spline(*corners)[~(np.abs(sines) > _FLAT)]
 
 
 def split_spans(spline: SplineMap, parameters: Floats) -> SplineMap:

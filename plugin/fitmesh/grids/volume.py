@@ -15,8 +15,9 @@ from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, shell_e
 from fitmesh.grids.spline_map import SplineMap
 from fitmesh.progress import Progress, reporting
 
-# Spans and looseness of the boundary at each level. Newton steps on the last would take minutes.
-_LEVELS = (400, 100.0), (1500, 10.0), (20_000, 1.0)
+# The most spans at each level, and the boundary's accuracy for a solid of about unit size. The last level
+# meets the tolerance; Newton steps on it could take minutes, and it moves too little to need them.
+_LEVELS = (400, 2e-2), (1500, 2e-3), (20_000, 0.0)
 _MAX_COEFFICIENTS, _CHEAP_COEFFICIENTS = 7_000, 2_000
 _MAX_GAP = 1e-3
 
@@ -74,16 +75,15 @@ def fit_volume(
     _check_angles(shell, origin, unit)
     try:
         with reporting(progress_bar) as progress:
-            local, misfit = _fit_levels(shell, allowed / unit, progress)
+            local, stray = _fit_levels(shell, allowed / unit, progress)
     except FoldError as error:
+        fold = place(origin + unit * error.spline(*error.parameters[0]))
         raise MeshingError(
-            f"No map without a fold was found; one stays near {place(origin + unit * error.spline(*error.parameters[0]))}. "
+            f"No map without a fold was found; one stays near {fold}. "
             "Check that the faces don't cross, or split the solid there."
         ) from None
-    if misfit > 1:
-        message = (
-            f"The map's boundary is up to {misfit * allowed:.3g} from the faces, not within {allowed:.3g}."
-        )
+    if stray * unit > allowed:
+        message = f"The map's boundary is up to {stray * unit:.3g} from the faces, not within {allowed:.3g}."
         if tolerance is not None:
             raise LimitError(f"{message} Give a larger tolerance, or split the solid.")
         warn(f"{message} Smaller blocks, or creases along grid lines only, can be followed more closely.")
@@ -127,22 +127,22 @@ def _check_angles(shell: Sequence[Face], origin: Floats, unit: float) -> None:
 
 
 def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> tuple[SplineMap, float]:
-    """Optimise with a rough boundary, where steps are cheap, and then tighten it. Return the misfit too."""
-
-    def misfit(face: Face, fitted: Floats, looseness: float) -> Floats:
-        return np.linalg.norm(fitted - face.points, axis=-1) / (looseness * tolerance)
-
+    """Optimise with a rough boundary, where steps are cheap, and then tighten it. Also return how far it strays."""
     knots: Sequence[Floats] = coarsest_knots(shell, 5)
-    spline, proven, fold = None, None, None
-    for max_spans, looseness in _LEVELS:
+    spline: SplineMap | None = None
+    proven: list[tuple[SplineMap, float]] = []
+    folds: list[FoldError] = []
+    for max_spans, accuracy in _LEVELS:
         progress("Fitting the boundary", None)
-        start, worst = fit_shell(shell, knots, functools.partial(misfit, looseness=looseness), max_spans)
+        aim = max(accuracy, tolerance) if accuracy else tolerance
+        start, misfit = fit_shell(shell, knots, functools.partial(_distances, unit=aim), max_spans)
         spline = start if spline is None else with_boundary(spline, start)
-        size = spline.coefficients[..., 0].size
+        if spline.coefficients[..., 0].size > _MAX_COEFFICIENTS:
+            if spline.certify():
+                proven.append((spline, misfit * aim))
+            break
         try:
-            if proven is None or not spline.certify():
-                if size > _MAX_COEFFICIENTS:
-                    break
+            if accuracy or not spline.certify():
                 spline = minimise_and_prove(
                     spline,
                     shell_energy(start),
@@ -150,10 +150,14 @@ def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> 
                     max_coefficients=_CHEAP_COEFFICIENTS,
                     progress=progress,
                 )
-            proven = spline, worst * looseness
+            proven.append((spline, misfit * aim))
         except FoldError as error:
-            fold = error
+            folds.append(error)
         knots = spline.knots
-    if proven is None:
-        raise fold
-    return proven
+    if not proven:
+        raise folds[-1]
+    return proven[-1]
+
+
+def _distances(face: Face, fitted: Floats, unit: float) -> Floats:
+    return np.linalg.norm(fitted - face.points, axis=-1) / unit
