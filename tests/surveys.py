@@ -1,4 +1,4 @@
-"""Made-up surveys of the kinds that trouble interpolation. Each is sites in about the unit square and values."""
+"""Made-up surveys of the kinds that trouble interpolation. They lie in about the unit square."""
 
 import numpy as np
 

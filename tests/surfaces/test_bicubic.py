@@ -194,3 +194,12 @@ def test_splines_are_immutable_and_pickle():
     assert np.isnan(spline([9, np.nan], 0.6)).all()
     with pytest.raises(ValueError, match="read-only"):
         spline.x[0] = 1
+
+
+def test_mixed_data_on_a_strongly_graded_grid():
+    x, y = np.cumsum(1.25 ** np.arange(50)) / 1.25**56, axes(30, 30)[1]
+    known = choice(50, 30) | (np.random.default_rng(6).random((4, 50, 30)) < 0.1)
+    spline = fit_bicubic(x, y, *data(bicubic, x, y, known))
+    assert spline(between(x)[:, None], between(y)) == pytest.approx(
+        bicubic(between(x), between(y)), abs=1e-11
+    )

@@ -13,7 +13,12 @@ from surveys import fields, franke, lattice, layouts, rotated
 LAYOUTS, FIELDS = layouts(), fields()
 METHODS = ["grandine", "clough-tocher"]
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])
-POWERS = np.array([[name.count(c) for c in "ABC"] for name in ["AAA", "BBB", "CCC", "AAB", "ABB", "BBC", "BCC", "CCA", "CAA", "ABC"]])
+POWERS = np.array(
+    [
+        [name.count(c) for c in "ABC"]
+        for name in ["AAA", "BBB", "CCC", "AAB", "ABB", "BBC", "BCC", "CCA", "CAA", "ABC"]
+    ]
+)
 
 
 def quadratic(xy):
@@ -38,7 +43,7 @@ def bernstein(at):
 
 
 def gradient_jump(surface):
-    """The largest difference of gradients between pieces at points they share, from the control points alone."""
+    """The largest difference of gradients at points that pieces share, from the control points alone."""
     control = surface.bezier()
     corners, places, gradients = control[:, :3, :2], [], []
     inverse = np.linalg.inv(corners[:, 1:] - corners[:, :1])
@@ -46,11 +51,16 @@ def gradient_jump(surface):
         for s in (0.25, 0.5, 0.75):
             at = np.roll([s, 1 - s, 0], k)
             # A complex step differentiates a polynomial exactly.
-            rises = [control[..., 2] @ bernstein(at + 1e-30j * np.array(d)).imag * 1e30 for d in ([-1, 1, 0], [-1, 0, 1])]
+            rises = [
+                control[..., 2] @ bernstein(at + 1e-30j * np.array(d)).imag * 1e30
+                for d in ([-1, 1, 0], [-1, 0, 1])
+            ]
             gradients.append(np.einsum("nij,jn->ni", inverse, rises))
             places.append(at @ corners)
     gradients = np.concatenate(gradients)
-    _, first, same = np.unique(np.concatenate(places).round(11), axis=0, return_index=True, return_inverse=True)
+    _, first, same = np.unique(
+        np.concatenate(places).round(11), axis=0, return_index=True, return_inverse=True
+    )
     assert len(first) < 0.7 * len(gradients)
     return np.abs(gradients - gradients[first][same.ravel()]).max() / np.percentile(np.abs(gradients), 99)
 
@@ -212,7 +222,9 @@ def test_repeated_sites():
     z = [0, 0, 0, 0, 1, 2, 6, 0]
     with pytest.warns(FitmeshWarning, match="averaged"):
         assert fit_cubic(xy, z)([0.5, 0.5]) == pytest.approx(3)
-    with pytest.raises(FitmeshError, match=r"conflict at 1 site.*\(0.5, 0.5\): 1 at point 4 and 6 at point 6"):
+    with pytest.raises(
+        FitmeshError, match=r"conflict at 1 site.*\(0.5, 0.5\): 1 at point 4 and 6 at point 6"
+    ):
         fit_cubic(xy, z, duplicates="error")
 
 
@@ -264,7 +276,9 @@ def test_an_outline_with_a_hole(layout):
         with pytest.warns(FitmeshWarning, match="outside the outline"):
             surface = fit_cubic(xy, function(xy), outline=outline, holes=[0.15 + 0.2 * SQUARE])
         assert area(surface) == pytest.approx(0.71)
-        assert surface(at) == pytest.approx(np.where(inside, function(at), np.nan), abs=tolerance, nan_ok=True)
+        assert surface(at) == pytest.approx(
+            np.where(inside, function(at), np.nan), abs=tolerance, nan_ok=True
+        )
         assert np.isfinite(surface(outline)).all()
     assert overshoot(surface, franke(xy)) <= 0.25
 

@@ -7,7 +7,7 @@ import pyvista as pv
 import fitmesh
 from fitmesh import FitmeshError, FitmeshWarning
 from fitmesh.cli.main import main
-from outside import cgnscheck_errors, data_file
+from outside import cgnscheck_errors, check_mesh, data_file
 from surveys import franke, lattice
 
 SQUARE = np.array([[0, 0], [1, 0], [1, 1], [0, 1.0]])
@@ -172,7 +172,9 @@ def test_a_terrain_closes_into_a_watertight_domain(kind):
     assert domain.is_manifold
     assert domain.n_open_edges == 0
     a, b, c = domain.points[domain.regular_faces.T]
-    assert np.linalg.det(np.stack([a, b, c], axis=1)).sum() / 6 == pytest.approx(2.5 - 1 / 4 - 1 / 3, rel=1e-3)
+    assert np.linalg.det(np.stack([a, b, c], axis=1)).sum() / 6 == pytest.approx(
+        2.5 - 1 / 4 - 1 / 3, rel=1e-3
+    )
     patches = domain.fitmesh.patches()
     assert patches.keys() == ["ground", "top", "sides"]
     assert patches["ground"].points[:, 2] == pytest.approx(saddle(patches["ground"].points), abs=1e-9)
@@ -190,7 +192,8 @@ def test_a_hole_in_the_terrain_becomes_a_shaft():
 
 
 @pytest.mark.parametrize(
-    ("options", "message"), [({"size": 1e-200}, "max_cells"), ({"height": -1}, "above 0"), ({"size": "1"}, "above 0")]
+    ("options", "message"),
+    [({"size": 1e-200}, "max_cells"), ({"height": -1}, "above 0"), ({"size": "1"}, "above 0")],
 )
 def test_bad_terrain_options(options, message):
     with pytest.raises(FitmeshError, match=message):
@@ -198,7 +201,10 @@ def test_bad_terrain_options(options, message):
 
 
 def test_the_command_on_a_real_survey(tmp_path, gmsh, capsys):
-    source, targets = data_file("scattered/davis_topo.csv"), [tmp_path / f"topo.{e}" for e in ("vtp", "msh", "cgns")]
+    source, targets = (
+        data_file("scattered/davis_topo.csv"),
+        [tmp_path / f"topo.{e}" for e in ("vtp", "msh", "cgns")],
+    )
     assert main(["surface", str(source), "--json", *(f"--output={target}" for target in targets)]) == 0
     assert json.loads(capsys.readouterr().out)["method"] in ("grandine", "clough-tocher")
     mesh = pv.read(targets[0])
@@ -212,7 +218,9 @@ def test_the_command_on_a_real_survey(tmp_path, gmsh, capsys):
 def test_the_command_with_columns_an_outline_and_a_grid(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     x, y, z = survey().points.T
-    np.savetxt("wells.csv", np.column_stack([z, y, 0 * z, x]), delimiter=";", header="Head;N;Top;E", comments="")
+    np.savetxt(
+        "wells.csv", np.column_stack([z, y, 0 * z, x]), delimiter=";", header="Head;N;Top;E", comments=""
+    )
     np.savetxt("plot.txt", 2 * SQUARE - 0.5)
     common = ["surface", "wells.csv", "-o", "head.vtp"]
     assert main([*common, "--columns", "E,N,Head", "--outline", "plot.txt", "--points", "5x4"]) == 0
@@ -221,3 +229,14 @@ def test_the_command_with_columns_an_outline_and_a_grid(tmp_path, monkeypatch, c
     assert mesh.points[:, 2] == pytest.approx(saddle(mesh.points))
     assert main([*common, "--columns", "E,N,Depth"]) == 2
     assert "depth" in capsys.readouterr().err.lower()
+
+
+def test_a_real_survey_becomes_a_mesh_that_openfoam_accepts(tmp_path):
+    survey = fitmesh.read_points(data_file("scattered/davis_topo.csv"))
+    survey.points[:, :2] *= 50  # Now in feet, like the heights.
+    air = survey.fitmesh.cubic_surface().fitmesh.terrain_domain(height=100, size=25)
+    mesh = air.fitmesh.tetrahedralize()
+    assert mesh.volume == pytest.approx(air.volume)
+    assert sorted(mesh.fitmesh.patches().keys()) == ["ground", "sides", "top"]
+    fitmesh.write(mesh, tmp_path / "mesh.foam")
+    assert "Mesh OK." in check_mesh(tmp_path)

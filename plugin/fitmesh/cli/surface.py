@@ -43,7 +43,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="divide each edge of the triangles in N (default: up to 8)",
     )
-    sampling("--points", type=arguments.point_counts, metavar="NIxNJ", help="sample on a regular grid instead")
+    sampling(
+        "--points", type=arguments.point_counts, metavar="NIxNJ", help="sample on a regular grid instead"
+    )
 
 
 def run(options: Namespace) -> int:

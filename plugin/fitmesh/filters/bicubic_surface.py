@@ -1,5 +1,6 @@
 """`bicubic_surface`: a C2 surface through the values on a rectilinear grid or an image."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
@@ -7,7 +8,7 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import ArrayLike
 
-from fitmesh.arrays import Floats, Ints
+from fitmesh.arrays import Array, Floats, Ints
 from fitmesh.errors import GeometryError, InputError, warn
 from fitmesh.filters import height_fields
 from fitmesh.filters.height_fields import MAX_CELLS
@@ -15,6 +16,8 @@ from fitmesh.progress import reporting
 from fitmesh.surfaces.bicubic import BicubicSpline, Ends, fit_bicubic
 from fitmesh_io.datasets import to_dataset
 from fitmesh_io.model import Block, Group
+
+Lines = tuple[Floats, Floats]
 
 _COMFORTABLE_CELLS = 1_000_000
 _FINEST_DEFAULT = 4
@@ -48,7 +51,7 @@ def bicubic_surface(
     ux, uy, uxy
         Point arrays of known derivatives. In all four, NaN marks an unknown.
     subdivisions
-        Into how many parts each interval is divided. The default is 4, or fewer to keep within a million cells.
+        Into how many parts each interval is divided. The default is 4, or fewer past a million cells.
     points
         Sample at (ni, nj) evenly spaced points instead.
     elements
@@ -70,21 +73,25 @@ def bicubic_surface(
     if scalars is None and np.ptp(block.points[:, 2]) == 0:
         scalars = _default_array(dataset, block)
     u = block.points[:, 2] if scalars is None else height_fields.point_array(block, scalars)
-    derivatives = [None if name is None else height_fields.point_array(block, name)[ids] for name in (ux, uy, uxy)]
+    derivatives = [
+        None if name is None else height_fields.point_array(block, name)[ids] for name in (ux, uy, uxy)
+    ]
     xs, ys = _sample_lines(x, y, subdivisions, points, max_cells)
     with reporting(progress_bar) as progress:
         progress("Fitting the spline", None)
         spline = fit_bicubic(x, y, u[ids], *derivatives, elements=elements, ends=ends, surplus=surplus)
         progress("Sampling", None)
-        values = spline(xs, ys[:, None]).reshape(-1, *u.shape[1:])
-        others = {name: array for name, array in block.point_data.items() if name not in (scalars, ux, uy, uxy)}
-        point_data = height_fields.carried(others, *_bilinear(x, y, ids, xs, ys)) if others else {}
+        point_data = _carried(block, ids, (x, y), (xs, ys), skip=(scalars, ux, uy, uxy))
+
+        def sample(dx: int, dy: int) -> Floats:
+            return spline(xs, ys[:, None], dx, dy).reshape(-1, *u.shape[1:])
+
+        values = sample(0, 0)
         for name, orders in (scalars, (0, 0)), (ux, (1, 0)), (uy, (0, 1)), (uxy, (1, 1)):
             if name is not None:
-                point_data[name] = spline(xs, ys[:, None], *orders).reshape(values.shape)
+                point_data[name] = sample(*orders)
         if u.ndim == 1:
-            slopes = [spline(xs, ys[:, None], *orders).ravel() for orders in [(1, 0), (0, 1)]]
-            point_data["Normals"] = height_fields.unit_normals(np.column_stack(slopes))
+            point_data["Normals"] = height_fields.unit_normals(np.column_stack([sample(1, 0), sample(0, 1)]))
     z = values if u.ndim == 1 else np.full(len(values), block.points[0, 2])
     xyz = np.column_stack([np.tile(xs, len(ys)), np.repeat(ys, len(xs)), z])
     grid = Block(xyz, (len(xs), len(ys), 1), point_data=point_data, field_data=block.field_data)
@@ -121,7 +128,7 @@ def _default_array(dataset: pv.DataSet, block: Block) -> str:
     names = [name] if name else list(block.point_data) or list(block.cell_data)
     if len(names) != 1:
         raise InputError(
-            f"The grid is flat, so name the point array to fit with scalars=. It has: {', '.join(names) or 'none'}."
+            f"The grid is flat, so name the point array to fit with scalars=. Its arrays are {names}."
         )
     return names[0]
 
@@ -136,20 +143,28 @@ def _sample_lines(
         return [np.linspace(axis.min(), axis.max(), n) for axis, n in zip((x, y), counts, strict=True)]
     cells = (len(x) - 1) * (len(y) - 1)
     parts = height_fields.choose_parts(cells, subdivisions, max_cells, _FINEST_DEFAULT, _COMFORTABLE_CELLS)
-    return [np.interp(np.arange((len(a) - 1) * parts + 1) / parts, np.arange(len(a)), np.sort(a)) for a in (x, y)]
+    return [
+        np.interp(np.arange((len(a) - 1) * parts + 1) / parts, np.arange(len(a)), np.sort(a)) for a in (x, y)
+    ]
 
 
-def _bilinear(x: Floats, y: Floats, ids: Ints, xs: Floats, ys: Floats) -> tuple[Ints, Floats]:
-    """The four points around each sample, and their weights."""
+def _carried(
+    block: Block, ids: Ints, lines: Lines, new_lines: Lines, skip: Collection[str | None]
+) -> dict[str, Array]:
+    """The block's other point data, interpolated bilinearly."""
+    arrays = {name: array for name, array in block.point_data.items() if name not in skip}
+    if not arrays:
+        return {}
     ends, shares = [], []
-    for axis, samples in (x, xs), (y, ys):
+    for axis, samples in zip(lines, new_lines, strict=True):
         order = np.argsort(axis)
         at = np.interp(samples, axis[order], np.arange(len(axis)))
         low = np.minimum(at.astype(int), len(axis) - 2)
         ends.append(order[np.column_stack([low, low + 1])])
         shares.append(np.column_stack([low + 1 - at, at - low]))
     sources = ids[ends[0][None, :, :, None], ends[1][:, None, None, :]]
-    return sources.reshape(-1, 4), np.einsum("ia,jb->jiab", *shares).reshape(-1, 4)
+    weights = np.einsum("ia,jb->jiab", *shares)
+    return height_fields.carried(arrays, sources.reshape(-1, 4), weights.reshape(-1, 4))
 
 
 def _with_sides(grid: Block) -> Block:

@@ -16,7 +16,7 @@ from fitmesh.surfaces.sampling import on_grid, refine
 from fitmesh_io.cell_types import LINE, VERTEX
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_dataset
-from fitmesh_io.model import Block, Group
+from fitmesh_io.model import Block
 from fitmesh_io.topology import locate
 
 _COMFORTABLE_CELLS = 200_000
@@ -43,7 +43,7 @@ def cubic_surface(
     """Fit a smooth height z(x, y) through a dataset's points, and return a mesh on it.
 
     The dataset's faces serve as the triangulation, unless it has none or an outline or holes are given.
-    The result has the surface's exact "Normals", its edges as the boundaries "outline", "hole_1", "hole_2"...,
+    The result has exact "Normals", its edges as the boundaries "outline", "hole_1" and so on,
     and the scheme used in `field_data["method"]`. Other point data are interpolated linearly. Refined faces
     keep their cell data and names.
 
@@ -55,7 +55,7 @@ def cubic_surface(
         Into how many parts each edge is divided; the sites stay the first points. The default is 8, or fewer
         to keep within 200,000 triangles.
     points
-        Sample on a regular grid of (ni, nj) points over the surface's bounding box instead. Its quadrilaterals
+        Sample on a regular grid of (ni, nj) points over the bounding box instead. Its quadrilaterals
         off the surface are left out, unless `outside` gives them values.
     outline, holes
         Polygons that limit the surface, as arrays or datasets. Further loops of `outline` are holes.
@@ -74,8 +74,9 @@ def cubic_surface(
         raise InputError("Give subdivisions for refined triangles, or points for a regular grid, not both.")
     counts = None if points is None else height_fields.grid_counts(points, max_cells)
     block = height_fields.only_block(dataset)
-    outer, *inner = [None] if outline is None else height_fields.polygons_of(outline)
-    inner += [polygon for hole in holes for polygon in height_fields.polygons_of(hole)]
+    loops = [] if outline is None else height_fields.polygons_of(outline)
+    outer = loops[0] if loops else None
+    inner = loops[1:] + [polygon for hole in holes for polygon in height_fields.polygons_of(hole)]
     has_faces = block.dimension == 2 and outer is None and not inner
     triangles, parents = height_fields.triangles_of(block) if has_faces else (None, None)
     surface = fit_cubic(
@@ -93,11 +94,15 @@ def cubic_surface(
         progress_bar=progress_bar,
     )
     if counts is None:
-        parts = height_fields.choose_parts(len(surface.triangles), subdivisions, max_cells, _FINEST_DEFAULT, _COMFORTABLE_CELLS)
+        parts = height_fields.choose_parts(
+            len(surface.triangles), subdivisions, max_cells, _FINEST_DEFAULT, _COMFORTABLE_CELLS
+        )
         samples, along = refine(surface, parts)
     else:
         samples = on_grid(surface, counts)
-    point_data = height_fields.carried(block.point_data, _source_rows(surface)[samples.vertices], samples.weights)
+    point_data = height_fields.carried(
+        block.point_data, _source_rows(surface)[samples.vertices], samples.weights
+    )
     point_data["Normals"] = height_fields.unit_normals(samples.gradients)
     if scalars is not None:
         point_data[scalars] = samples.points[:, 2].copy()
@@ -118,7 +123,7 @@ def cubic_surface(
 
 
 def _source_rows(surface: CubicSurface) -> Ints:
-    """The row of the input that gives each vertex its data. A vertex added on an outline takes the nearest."""
+    """The row of the input that gives each vertex its data. One added on an outline takes the nearest."""
     rows, added = surface.rows.copy(), surface.rows < 0
     if added.any():
         from scipy.spatial import KDTree

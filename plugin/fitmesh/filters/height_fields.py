@@ -1,4 +1,4 @@
-"""What the filters that make surfaces z(x, y) share: their input, their options, and the names of their edges."""
+"""What the filters that make surfaces z(x, y) share: input, options, and the names of edges."""
 
 import math
 import operator
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Array, Floats, Ints, as_floats
 from fitmesh.errors import GeometryError, InputError, LimitError, place
+from fitmesh.filters.elements import simplices
 from fitmesh.surfaces.polygons import signed_area
 from fitmesh.triangulation.half_edges import boundary_loops, find_twins
 from fitmesh_io.cell_types import LINE, QUAD, TRIANGLE
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.model import Block, Group
+from fitmesh_io.topology import boundary
 
 MAX_CELLS = 20_000_000
 
@@ -63,23 +65,17 @@ def _split_faces(block: Block, cells: Cells) -> Ints:
 
 
 def polygons_of(outline: pv.DataSet | ArrayLike) -> list[Floats]:
-    """An array as it is; of a dataset its lines, the edge of its faces, or its points in order. Largest first."""
+    """An array as it is; a dataset's lines, the edge of its faces, or its points. The largest comes first."""
     if not isinstance(outline, pv.DataSet):
         return [as_floats(outline, "An outline or hole")]
     block = only_block(outline)
     if block.dimension == 0:
         return [block.points[:, :2]]
     xy, merged = np.unique(block.points[:, :2], axis=0, return_inverse=True)
-    if block.dimension == 2:
-        triangles = merged.ravel()[triangles_of(block)[0]]
-        edges = np.sort(np.stack([triangles, np.roll(triangles, -1, axis=1)], axis=-1).reshape(-1, 2))
-        segments, counts = np.unique(edges, axis=0, return_counts=True)
-        segments = segments[counts == 1]
-    else:
-        lines = [merged.ravel()[nodes] for _, _, nodes in block.cells.by_type()]
-        segments = np.concatenate([np.stack([a[:, :-1], a[:, 1:]], axis=-1).reshape(-1, 2) for a in lines])
-    chains = _chains(segments, xy)
-    if not chains or block.dimension == 3:
+    cells = block.cells.renumbered(merged.ravel())
+    lines = boundary(cells).elements if block.dimension == 2 else cells
+    chains = _chains(simplices(lines)[0], xy) if lines.dimension == 1 else []
+    if not chains:
         raise InputError("An outline must be lines, faces or points that enclose an area in x and y.")
     return sorted((xy[chain] for chain in chains), key=lambda polygon: -abs(signed_area(polygon)))
 
@@ -121,7 +117,7 @@ def grid_counts(points: Sequence[int], max_cells: int) -> tuple[int, int]:
 
 
 def choose_parts(cells: int, subdivisions: int | None, max_cells: int, finest: int, comfortable: int) -> int:
-    """Check `subdivisions`. Its default is `finest`, or less to keep within a `comfortable` number of cells."""
+    """Check `subdivisions`. Its default is `finest`, or less to keep within `comfortable` cells."""
     if subdivisions is None:
         room = min(comfortable, whole_number("max_cells", max_cells, 1))
         subdivisions = min(max(math.isqrt(room // cells), 1), finest)
@@ -133,7 +129,8 @@ def choose_parts(cells: int, subdivisions: int | None, max_cells: int, finest: i
 def require_room(cells: float, max_cells: int, advice: str) -> None:
     if cells > whole_number("max_cells", max_cells, 1):
         raise LimitError(
-            f"The result would have {cells:,.0f} cells, more than max_cells={max_cells:,}. {advice}, or raise it."
+            f"The result would have {cells:,.0f} cells, more than max_cells={max_cells:,}. "
+            f"{advice}, or raise the limit."
         )
 
 
@@ -174,9 +171,13 @@ def loop_names(polygons: Sequence[Floats], holes: Sequence[Floats] = ()) -> list
     areas = np.array([signed_area(polygon) for polygon in polygons])
     numbers = np.argsort(np.argsort(areas))
     if len(holes):
-        boxes = np.array([[hole[:, :2].min(axis=0), hole[:, :2].max(axis=0)] for hole in holes])
-        numbers = np.array([np.abs(boxes - [p.min(axis=0), p.max(axis=0)]).sum(axis=(1, 2)).argmin() for p in polygons])
+        boxes = np.array([_bounding_box(hole) for hole in holes])
+        numbers = np.array([np.abs(boxes - _bounding_box(loop)).sum(axis=1).argmin() for loop in polygons])
     return ["outline" if area > 0 else f"hole_{k + 1}" for area, k in zip(areas, numbers, strict=True)]
+
+
+def _bounding_box(polygon: Floats) -> Floats:
+    return np.append(polygon[:, :2].min(axis=0), polygon[:, :2].max(axis=0))
 
 
 def faces(rows: Ints) -> Cells:

@@ -62,9 +62,13 @@ def terrain_domain(
     polygons = [sites[loop, :2] for loop in loops]
     width, relief = math.sqrt(sum(map(signed_area, polygons))), float(np.ptp(sites[:, 2]))
     size, height = size or width / 30, height or max(3 * relief, width / 5)
-    perimeter = sum(np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1).sum() for polygon in polygons)
+    perimeter = sum(
+        np.linalg.norm(polygon - np.roll(polygon, 1, axis=0), axis=1).sum() for polygon in polygons
+    )
     area = 4.6 * np.ptp(sites[:, :2], axis=0).prod() + 2 * perimeter * (height + relief)
-    height_fields.require_room(float(area) / size / size, max_cells, "Check that x, y and z share a unit; use a larger size")
+    height_fields.require_room(
+        float(area) / size / size, max_cells, "Check that x, y and z share a unit; use a larger size"
+    )
     with reporting(progress_bar) as progress:
         progress("Closing the domain", None)
         plan = even_plan(polygons, size)

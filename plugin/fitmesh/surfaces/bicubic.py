@@ -228,9 +228,9 @@ def _node_arrays(arrays: list[ArrayLike | None], shape: tuple[int, int]) -> dict
     for kind, (name, values) in enumerate(zip(NAMES, arrays, strict=True)):
         if values is None and kind != U:
             continue
-        array = as_floats(np.ma.getdata(values) if np.ma.isMA(values) else values, name, finite=False)
-        if np.ma.is_masked(values):
-            array = np.where(np.ma.getmaskarray(values), np.nan, array)
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
+        array = as_floats(np.nan if values is None else values, name, finite=False)
         expected = shape + (array if kind == U else given[U]).shape[2:]
         if array.shape != expected or not array.size:
             hint = " Transpose it." if array.shape[:2] == shape[::-1] != shape else ""

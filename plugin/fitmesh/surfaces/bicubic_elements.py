@@ -64,9 +64,7 @@ def solve_elements(x: Floats, y: Floats, nodes: Floats, elements: Bools, adjust:
         values = np.where(unknown, _fit_u_first(basis, given, known, is_u), given)
         if not len(conflicting := _contradictions(equations, values, known, is_u)):
             change = np.abs(values - given)[known].max() / np.abs(values[~is_u]).max()
-            warn(
-                f"The given derivatives were adjusted to fit a C2 spline, by up to {change:.2g} of their size."
-            )
+            warn(f"The given derivatives were adjusted to a C2 spline, by up to {change:.2g} of their size.")
     if len(conflicting):
         raise InputError(
             "More values are given than the spline needs, and they contradict each other: "
@@ -160,15 +158,16 @@ def _fit(basis: sparse.csr_array, given: Floats, known: Bools, unknown: Bools, d
             f"{describe(_largest(basis @ mode * unknown))}. Give some of these, instead of others or as well."
         )
     coefficients, previous = np.zeros(basis.shape[1]), np.inf
-    while (
-        size := np.linalg.norm(step := solve(matrix.T @ (given[known] - matrix @ coefficients)))
-    ) < previous:
-        coefficients, previous = coefficients + step, size / 2
-    return basis @ coefficients
+    while True:  # Refinement wins back the digits that normal equations lose.
+        step = solve(matrix.T @ (given[known] - matrix @ coefficients))
+        size = float(np.linalg.norm(step))
+        if not size < previous / 2:
+            return basis @ coefficients
+        coefficients, previous = coefficients + step, size
 
 
 def _fit_u_first(basis: sparse.csr_array, given: Floats, known: Bools, is_u: Bools) -> Floats:
-    """The spline through the known u that is nearest to the known derivatives, by the method of multipliers."""
+    """The spline through the known u that is nearest to the known derivatives (method of multipliers)."""
     weights = np.where(is_u, 1, 1e-3) * known
     matrix, targets = sparse.diags_array(weights) @ basis, weights * given
     solve, coefficients = factor_gram(matrix), np.zeros(basis.shape[1])

@@ -46,7 +46,7 @@ def _fill_nets(
 
 @leaf
 def _slope_across(estimates: Floats, a: int, b: int, ex: float, ey: float) -> float:
-    """The middle Bezier coefficient of the derivative towards the left of an edge, times the edge's length."""
+    """The middle Bezier coefficient of the slope towards the left of an edge, times the edge's length."""
     gx, gy = (estimates[a, GX] + estimates[b, GX]) / 2, (estimates[a, GY] + estimates[b, GY]) / 2
     if max(estimates[a, MISFIT], estimates[b, MISFIT]) < SMOOTH:  # This term makes it exact for cubics.
         xx, xy = estimates[a, HXX] - estimates[b, HXX], estimates[a, HXY] - estimates[b, HXY]

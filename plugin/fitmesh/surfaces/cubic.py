@@ -28,7 +28,6 @@ from fitmesh.surfaces.sites import (
     as_complex,
     choose_scale,
     delaunay_sites,
-   
     in_given_order,
     resolution,
 )
@@ -188,7 +187,7 @@ def fit_cubic(
         Beyond its edge the surface gives "nan", the value at the "nearest" place on the edge, or the "linear"
         extension of the tangent plane there.
     duplicates
-        Repeated sites are merged with a warning. If their values conflict, take the "mean" or raise an "error".
+        Repeated sites are merged with a warning. Conflicting values give their "mean" or an "error".
     rescale
         Whether to measure distance as if both axes had the same extent, for axes in different units. By
         default that is done if the extents differ about eightfold and it brings like values together.
@@ -228,20 +227,26 @@ def fit_cubic(
             from fitmesh.surfaces.outline import limit_sites
 
             sites = limit_sites(sites, outline, holes, scale)
-        mesh, tree = sites.mesh, build_tree(sites.mesh)
-        estimates, bounds = _estimate(mesh, progress)
-        nets = None
-        if method == "grandine" or (method == "auto" and len(mesh.points) <= _AFFORDABLE):
-            from fitmesh.surfaces.grandine import grandine_nets, well_behaved_nets
-
-            if method == "auto":
-                nets = well_behaved_nets(mesh, estimates, bounds, progress)
-            else:
-                nets = grandine_nets(mesh, estimates if start == "fit" else None, solver, scale, progress)[0]
-        if nets is None:
-            nets = clough_tocher_nets(mesh, estimates, bounds, progress)
+        tree = build_tree(sites.mesh)
+        nets = _nets(sites.mesh, method, start, solver, scale, progress)
     mesh, rows = in_given_order(sites)
     return CubicSurface(mesh, rows, tree, nets, scale, resolution(mesh.points), outside)
+
+
+def _nets(
+    mesh: Mesh, method: Method, start: Start, solver: Solver, scale: Floats, progress: Progress
+) -> Floats:
+    estimates, bounds = _estimate(mesh, progress)
+    if method == "grandine":
+        from fitmesh.surfaces.grandine import grandine_nets
+
+        return grandine_nets(mesh, estimates if start == "fit" else None, solver, scale, progress)[0]
+    if method == "auto" and len(mesh.points) <= _AFFORDABLE:
+        from fitmesh.surfaces.grandine import well_behaved_nets
+
+        if (nets := well_behaved_nets(mesh, estimates, bounds, progress)) is not None:
+            return nets
+    return clough_tocher_nets(mesh, estimates, bounds, progress)
 
 
 def _settle_method(method: Method, start: Start, solver: Solver) -> Method:

@@ -15,7 +15,7 @@ def unit_rows(matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def factor_gram(matrix: sparse.sparray) -> Callable[[Floats], Floats]:
-    """Return a solver for matrix^T matrix, whose diagonal is raised by a few roundings in case it is singular."""
+    """A solver for matrix^T matrix, whose diagonal is raised by a few roundings in case it is singular."""
     gram = matrix.T @ matrix
     raised = gram + sparse.diags_array(4e-15 * np.maximum(gram.diagonal(), 1))
     return splu(raised.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve

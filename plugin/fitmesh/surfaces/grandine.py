@@ -59,7 +59,8 @@ def grandine_nets(
     """The C1 nets that are nearest to a start, and the start's. Without estimates the start is linear."""
     if len(mesh.points) > MAX_SITES:
         raise LimitError(
-            f"method='grandine' takes up to {MAX_SITES:,} sites, not {len(mesh.points):,}. Use 'clough-tocher'."
+            f"method='grandine' takes up to {MAX_SITES:,} points, not {len(mesh.points):,}. "
+            "Use 'clough-tocher'."
         )
     progress("Solving for smoothness", None)
     system = smoothness_system(mesh)
@@ -153,13 +154,16 @@ def _solve_directly(mesh: Mesh, system: System, start: Floats) -> Floats:
     lengths = np.sqrt(reduced.power(2).sum(axis=1))
     transposed = (sparse.diags_array(1 / lengths) @ reduced).T
     solve, previous = factor_gram(transposed), np.inf
-    while (size := np.linalg.norm(residual := (jumps - rows @ x) / lengths)) < 0.9 * previous:
+    while True:  # The factors are of a slightly shifted matrix, so one correction is not enough.
+        residual = (jumps - rows @ x) / lengths
+        size = float(np.linalg.norm(residual))
+        if not size < 0.9 * previous:
+            return x
         x, previous = x + basis @ (transposed @ solve(residual)), size
-    return x
 
 
 def _tangent_planes(mesh: Mesh, spokes: Ints) -> sparse.csr_array:
-    """Two orthonormal columns for each site, which span what its gradient does to the coefficients near it."""
+    """Two orthonormal columns for each site, which span what its gradient does to the net near it."""
     near, far = spokes.T
     u, v = (mesh.points[far] - mesh.points[near]).T
 

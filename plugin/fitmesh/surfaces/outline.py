@@ -47,7 +47,7 @@ def limit_sites(sites: Sites, outline: ArrayLike | None, holes: Sequence[ArrayLi
     inside = np.count_nonzero(limited.rows >= 0)
     if inside < 3:
         raise GeometryError(
-            f"Only {inside} of the {len(mesh.points)} sites lie within the outline, and a surface needs three. "
+            f"Only {inside} of the {len(mesh.points)} sites lie within the outline; a surface needs three. "
             "Check that both use the same coordinates."
         )
     if inside < len(mesh.points):

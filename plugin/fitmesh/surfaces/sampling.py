@@ -12,7 +12,7 @@ from fitmesh.surfaces.sites import plumpness
 
 
 class Samples(NamedTuple):
-    """Anticlockwise cells on (n, 3) points. Each point is a weighted mean of three of the surface's vertices."""
+    """Anticlockwise cells on (n, 3) points. Each point is a weighted mean of three `vertices`."""
 
     points: Floats
     gradients: Floats
@@ -28,27 +28,40 @@ def refine(surface: CubicSurface, parts: int) -> tuple[Samples, Ints]:
     """
     mesh = surface._mesh
     along = _points_along_edges(mesh.triangles, mesh.twins, len(mesh.points), parts)
-    # Within a triangle, point (i, j) has the barycentric coordinates (parts - i - j, i, j) / parts.
-    i, j = np.nonzero(np.add.outer(np.arange(parts + 1), np.arange(parts + 1)) <= parts)
-    local, steps = np.zeros((parts + 1, parts + 1), int), np.arange(parts + 1)
-    local[i, j] = np.arange(len(i))
-    inner = np.flatnonzero((i > 0) & (j > 0) & (i + j < parts))
-    ids = np.empty((len(mesh.triangles), len(i)), np.int64)
-    ids[:, np.concatenate([local[steps, 0], local[parts - steps, steps], local[0, parts - steps]])] = (
-        along.reshape(len(ids), -1)
-    )
-    ids[:, inner] = along.max() + 1 + np.arange(len(ids) * len(inner)).reshape(len(ids), -1)
-    cells = _lattice_triangles(local)
+    local, barycentric = _lattice(parts)
+    ids = _point_numbers(local, along)
 
     # A shared point is evaluated in its plumpest triangle, where the gradient is most accurate.
     order = np.argsort(plumpness(mesh))
-    ranks = np.zeros(ids.max() + 1, np.int64)
-    np.maximum.at(ranks, ids[order].ravel(), np.arange(ids.size))
-    owners, weights = order[ranks // len(i)], (np.column_stack([parts - i - j, i, j]) / parts)[ranks % len(i)]
+    last_use = np.zeros(ids.max() + 1, np.int64)
+    np.maximum.at(last_use, ids[order].ravel(), np.arange(ids.size))
+    owners, weights = order[last_use // len(barycentric)], barycentric[last_use % len(barycentric)]
+
     vertices, sites, values = mesh.triangles[owners], surface.points, surface._sample_in(owners, weights)
     points = np.column_stack([np.einsum("nk,nkd->nd", weights, sites[:, :2][vertices]), values[:, 0]])
     points[: len(sites)] = sites
-    return Samples(points, values[:, 1:], ids[:, cells].reshape(-1, 3), vertices, weights), along
+    cells = ids[:, _lattice_triangles(local)].reshape(-1, 3)
+    return Samples(points, values[:, 1:], cells, vertices, weights), along
+
+
+def _lattice(parts: int) -> tuple[Ints, Floats]:
+    """Number the points (parts - i - j, i, j) / parts of one triangle: the table [i, j], and those rows."""
+    steps = np.arange(parts + 1)
+    i, j = np.nonzero(np.add.outer(steps, steps) <= parts)
+    local = np.full((parts + 1, parts + 1), -1)
+    local[i, j] = np.arange(len(i))
+    return local, np.column_stack([parts - i - j, i, j]) / parts
+
+
+def _point_numbers(local: Ints, along: Ints) -> Ints:
+    """For each triangle, the numbers in the whole mesh of its lattice's points."""
+    steps, count = np.arange(len(local)), len(along) // 3
+    on_edges = np.concatenate([local[steps, 0], local[steps[::-1], steps], local[0, steps[::-1]]])
+    inner = np.setdiff1d(local[local >= 0], on_edges)
+    ids = np.empty((count, local.max() + 1), np.int64)
+    ids[:, on_edges] = along.reshape(count, -1)
+    ids[:, inner] = along.max() + 1 + np.arange(count * len(inner)).reshape(count, -1)
+    return ids
 
 
 def _points_along_edges(triangles: Ints, twins: Ints, count: int, parts: int) -> Ints:

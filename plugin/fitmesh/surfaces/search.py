@@ -33,7 +33,7 @@ class Tree(NamedTuple):
 
 
 class Places(NamedTuple):
-    """For each point its triangle or -1, its barycentric coordinates, and the half-edge it is beyond or -1."""
+    """Each point's triangle or -1, its barycentric coordinates, and the half-edge it is beyond or -1."""
 
     triangles: Ints
     at: Floats

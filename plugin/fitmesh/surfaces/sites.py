@@ -71,7 +71,8 @@ def _roughness(points: Floats, z: Floats) -> float:
 
 def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress: Progress) -> Sites:
     """Merge repeated sites and triangulate the others."""
-    points, rows = xy * scale, np.arange(len(xy))
+    points = xy * scale
+    rows: Ints = np.arange(len(xy))
     tolerance = resolution(points)
     triangles, repeats, _ = _triangulate(points, progress)
     close_pairs = _short_edges(points, triangles, tolerance)

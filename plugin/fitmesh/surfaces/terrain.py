@@ -17,7 +17,7 @@ class Plan(NamedTuple):
 
     points: Floats
     triangles: Ints
-    loops: list[Ints]
+    loops: Sequence[Ints]
 
 
 def even_plan(polygons: Sequence[Floats], size: float) -> Plan:

@@ -94,7 +94,8 @@ class _FlipMesh:
         """Fix an edge from a towards b, as far as the first vertex on the way. Return that vertex."""
         reached, crossing = (b, []) if self.find(a, b) >= 0 else self._crossing_edges(a, b)
         self.fixed.add(frozenset((a, reached)))
-        queue, made = deque(crossing), []
+        queue = deque(crossing)
+        made: list[tuple[int, int]] = []
         while queue:
             edge = self.find(*queue.popleft())
             p, q, left, right = self.quad(edge)
@@ -149,7 +150,8 @@ class _FlipMesh:
         outside = np.append(parts[rights // 3], parts[-1])
         if len(wrong := np.flatnonzero(np.isin(parts[lefts // 3], outside))):
             raise GeometryError(
-                f"Holes must lie inside the outline and outside each other. See {self.place(segments[wrong[-1]][0])}."
+                f"Holes must lie inside the outline and outside each other. "
+                f"See {self.place(segments[wrong[-1]][0])}."
             )
         return self.corners.reshape(-1, 3)[~np.isin(parts[:-1], outside)]
 
