@@ -229,7 +229,7 @@ def _node_arrays(arrays: list[ArrayLike | None], shape: tuple[int, int]) -> dict
         if values is None and kind != U:
             continue
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = as_floats(np.nan if values is None else values, name, finite=False)
         expected = shape + (array if kind == U else given[U]).shape[2:]
         if array.shape != expected or not array.size:
