@@ -5,6 +5,7 @@ and `read_results`.
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -55,9 +56,9 @@ def fixed(value):
 def set_up(case, fields, *, viscosity=1.0, iterations=1000, functions=None, schemes=None, solution=None):
     """Write all but the mesh, and remove the results of earlier runs.
 
-    `fields` maps a field's name to its starting value and its condition on each patch. Empty and wedge
-    patches need none. With a field "nuTilda" the flow is turbulent (Spalart-Allmaras). `schemes` and
-    `solution` replace sections of `SCHEMES` and `SOLUTION`.
+    `fields` maps a field's name to its starting value and its condition on each patch. Empty, wedge, symmetry
+    and cyclic patches need none. With a field "nuTilda" the flow is turbulent (Spalart-Allmaras). `schemes`
+    and `solution` replace sections of `SCHEMES` and `SOLUTION`.
     """
     for old in [*case.glob("[0-9]*/"), *case.glob("postProcessing/")]:
         shutil.rmtree(old)
@@ -81,11 +82,13 @@ def set_up(case, fields, *, viscosity=1.0, iterations=1000, functions=None, sche
         case / "constant/turbulenceProperties",
         model if "nuTilda" in fields else {"simulationType": "laminar"},
     )
+    boundary = (case / "constant/polyMesh/boundary").read_text()
+    constrained = re.findall(r"(\S+)\s*\{\s*type\s+(empty|wedge|symmetry|cyclic);", boundary)
     for name, (start, conditions) in fields.items():
         entries = {
             "dimensions": DIMENSIONS[name],
             "internalField": f"uniform {as_text(start)}",
-            "boundaryField": {kind: {"type": kind} for kind in ("empty", "wedge")} | conditions,
+            "boundaryField": {patch: {"type": kind} for patch, kind in constrained} | conditions,
         }
         write_dictionary(case / "0" / name, entries, "volVectorField" if name == "U" else "volScalarField")
 

@@ -167,8 +167,9 @@ def test_corners_stay_corners():
     [
         (section(HALF - 0.001 * X), "ends cross by 0.002"),
         (section(HALF - 0.16 * X**8 * (1 - X)), "touch or cross"),
+        (pv.PolyData(section(HALF * (X < 0.97)).points, lines=np.r_[81, :81]), "touch or cross"),
         (pv.PolyData(np.repeat(section(HALF).points, 2, axis=0)), "Dropped 81 repeated"),
-        (pv.PolyData(section(HALF).points[:-3]), "open between"),
+        (pv.PolyData(section(HALF).points[:-10]), "open between"),
     ],
 )
 def test_slight_faults_are_mended_and_reported(outline, report, topology):
@@ -183,8 +184,8 @@ def test_slight_faults_are_mended_and_reported(outline, report, topology):
         (section(HALF * (X - 0.4)), r"crosses itself at \(0\.(4|39)"),
         (section(0 * X), "no area"),
         (section(HALF).rotate_x(30), "plane"),
-        (section(HALF) + section(HALF).translate((2, 0, 0)), "separate piece"),
-        (section(HALF) + pv.Line((0, 0, 0), (-1, 0, 0)), r"branches at \(0, 0, 0\)"),
+        (section(HALF) + section(HALF).translate((2, 0, 0)), "several pieces.*one body"),
+        (section(HALF) + pv.Line((0, 0, 0), (-1, 0, 0)), r"branches .* at \(0, 0, 0\)"),
         (pv.PolyData(), "three or more"),
     ],
 )

@@ -44,6 +44,7 @@ FORMS = {
     "Fortran": rows(ROUND, "{:.5E} {:.5E}").replace("E", "D"),
     "run together": rows(ROUND, "{:7.4f}{:7.4f}"),
     "three columns": rows(ROUND, "{}\t{}\t0"),
+    "named columns": "id,y/c,x/c\n" + rows(ROUND, "7,{1},{0}"),
     "Lednicer": "WING\n 5. 5.\n\n" + rows(UPPER) + "\n" + rows(LOWER),
     "Lednicer in percent": "5 5\n" + rows(np.multiply(UPPER + LOWER, 100)),
     "labelled surfaces": "Upper\n" + rows(UPPER) + "Lower\n" + rows(LOWER),
@@ -67,7 +68,10 @@ def test_wrong_counts_are_reported(read):
 
 
 @pytest.mark.parametrize("position", [0, 4, 9])
-@pytest.mark.parametrize("row", ["0.5 ......", "1.0 (0.0016)", "0.5 nan", "0.5 0.O1", "0.5 0.1 0.2", "100 0"])
+@pytest.mark.parametrize(
+    "row",
+    ["0.5 ......", "1.0 (0.0016)", "0.5 nan", ",0.0018", "#REF!,0.0018", "0.5 0.O1", "0.5 0.1 0.2", "100 0"],
+)
 def test_a_bad_row_is_named_by_its_line(read, row, position):
     with pytest.raises(FileFormatError, match=f"wing.dat, line {position + 2}:"):
         read("WING\n" + rows(ROUND[:position]) + row + "\n" + rows(ROUND[position:]))

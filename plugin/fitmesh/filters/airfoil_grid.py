@@ -11,9 +11,9 @@ from typing import Literal
 import numpy as np
 import pyvista as pv
 
-from fitmesh.arrays import Floats
+from fitmesh.arrays import Floats, as_floats
 from fitmesh.errors import GeometryError, InputError, LimitError, place, require_choice
-from fitmesh.filters.chains import ordered_points
+from fitmesh.filters.paths import path_through
 from fitmesh.grids.airfoil.coordinates import parse_coordinates
 from fitmesh.grids.airfoil.grid import AirfoilGrid, Request, build_grid
 from fitmesh.grids.airfoil.naca import is_naca_code, naca_section
@@ -27,6 +27,7 @@ from fitmesh_io.text import read_text
 
 _LEAST_POINTS = 17, 5
 _MOST_POINTS = 20_000_000
+_MOST_OUTLINE_POINTS = 100_000
 
 
 def read_airfoil(source: str | os.PathLike[str]) -> pv.PolyData:
@@ -116,7 +117,7 @@ def airfoil_grid(
             f"{nj - 1} layers of at least {height:g} chord don't fit in a far field of {farfield:g} chords. "
             "Use a smaller first cell, fewer points or a larger far field."
         )
-    path = ordered_points(outline)
+    path = _path(outline)
     level_axis = _level_axis(path)
     section = fit_section(
         np.delete(path, level_axis, axis=1), close=close_trailing_edge, wrapped=topology == "o"
@@ -155,6 +156,27 @@ def _first_cell(first_cell: float | None, reynolds: float | None, y_plus: float 
         _within("y_plus", 1 if y_plus is None else y_plus, 1e-3, 1e4) / reynolds / math.sqrt(friction / 2)
     )
     return _within("The first cell that reynolds and y_plus give, in chords,", height, 1e-9, 1)
+
+
+def _path(outline: pv.DataSet) -> Floats:
+    """Return the outline's (n, 3) points in order."""
+    if not isinstance(outline, pv.DataSet):
+        raise InputError(
+            f"outline must be one PyVista dataset, not {type(outline).__name__}. Use fitmesh.read_airfoil "
+            "for a file or a NACA code, and pyvista.PolyData for an array of points."
+        )
+    if outline.n_points > _MOST_OUTLINE_POINTS:
+        raise LimitError(f"An outline may have {_MOST_OUTLINE_POINTS:,} points, not {outline.n_points:,}.")
+    if outline.n_points < 3:
+        raise GeometryError(f"An outline needs three or more points, not {outline.n_points}.")
+    points = as_floats(outline.points, "outline")
+    if isinstance(outline, pv.PolyData) and outline.n_cells == outline.n_lines == 1:
+        return points[outline.lines[1:]]  # Its order holds even where the two surfaces share points.
+    try:
+        return points[path_through(outline, "The outline")]
+    except GeometryError as error:
+        fault = str(error).partition(". ")[0].rstrip(".")
+        raise GeometryError(f"{fault}. An airfoil grid goes round one body, given as one curve.") from None
 
 
 def _level_axis(path: Floats) -> int:

@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pyvista as pv
@@ -19,7 +20,7 @@ from fitmesh_io.extrusion import sweep
 from fitmesh_io.flatten import flatten
 from fitmesh_io.model import KINDS, Block, Link
 
-Mesh = pv.DataSet | pv.MultiBlock
+Mesh: TypeAlias = pv.DataSet | pv.MultiBlock
 Motion = Callable[[Floats], Floats]
 """Takes (n, 3) points to their (layers + 1, n, 3) places."""
 

@@ -14,6 +14,7 @@ from fitmesh.errors import FileFormatError, warn
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|#?n/?a)", re.IGNORECASE)
+_COORDINATE = re.compile(r"[-+]?[01]?\.\d{3,}")
 _LEAST_POINTS = 5
 
 
@@ -33,9 +34,9 @@ def parse_coordinates(lines: Sequence[str], source: str) -> Floats:
 
 def _fields(line: str) -> list[str]:
     """Split a line at whatever separates its fields, and write decimal commas as points."""
-    line = re.sub(r"(^|\s)(#\s|#$|!|//).*|^\s*#.*", "", line.replace("\N{MINUS SIGN}", "-")).strip(
-        " \t\x1a\0"
-    )
+    line = re.sub(
+        r"(^|\s)(#\s|#$|!|//).*|^\s*#(?!\S+[!?/]).*", "", line.replace("\N{MINUS SIGN}", "-")
+    ).strip(" \t\x1a\0")
     line = re.sub(r"""(["'])([^"']*)\1""", lambda quoted: quoted[2].replace(",", "."), line)
     line = re.sub(r"(?<=\d)-(?=\d*\.\d)", " -", line)  # Fixed-width columns may run together.
     fields = [field for field in re.split(r"[\s;|]+", line) if field]
@@ -54,14 +55,32 @@ def _point(fields: list[str]) -> list[float] | None:
 
 def _is_damaged_row(fields: list[str]) -> bool:
     """Tell a row with a fault from a remark, which has a word among its first two fields."""
+    if len(fields) <= 3 and _COORDINATE.fullmatch(fields[-1]) and not re.search("[:=]", "".join(fields)):
+        return True
     start = fields[:2]
     has_word = any(re.match(r"[^\W\d]|%|-$", f) and not _NOT_FINITE.fullmatch(f) for f in start)
     return not has_word and any(map(_NUMBER.fullmatch, start))
 
 
+def _by_header(split: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Pick the columns that a header calls x and y, where it lists others too or puts y first."""
+    for header, fields in split.items():
+        if _point(fields):
+            break
+        names = [re.sub(r"/c$|[(\[].*", "", field.lower()) for field in fields]
+        names = [name for name in names if name]
+        if {"x", "y"} <= set(names) and names not in (["x", "y"], ["x", "y", "z"]):
+            x, y = names.index("x"), names.index("y")
+            table = {n: row for n, row in split.items() if n > header}
+            if 2 * sum(len(row) == len(names) for row in table.values()) > len(table):
+                return {n: [r[x], r[y]] if len(r) == len(names) else [*r, "?"] for n, r in table.items()}
+    return split
+
+
 def _rows(lines: Sequence[str], source: str) -> tuple[Floats, Ints]:
     """Return the rows of coordinates and their line numbers. Titles and remarks may surround them."""
     split = {number: fields for number, line in enumerate(lines, start=1) if (fields := _fields(line))}
+    split = _by_header(split)
     rows = {number: point for number, fields in split.items() if (point := _point(fields))}
     if len(rows) < _LEAST_POINTS:
         raise FileFormatError(
@@ -70,7 +89,6 @@ def _rows(lines: Sequence[str], source: str) -> tuple[Floats, Ints]:
         )
     first, last = min(rows), max(rows)
     before, after = [n for n in split if n < first], [n for n in split if n > last]
-    # One number is a title or a count, and four are a plot range.
     faulty = [
         n for n in before[-1:] if _is_damaged_row(split[n]) and not _is_heading(split[n], n == before[0])
     ]
@@ -90,8 +108,8 @@ def _rows(lines: Sequence[str], source: str) -> tuple[Floats, Ints]:
 def _is_heading(fields: list[str], is_first: bool) -> bool:
     """Recognise a count, a plot range, or a title that starts with a number."""
     if all(map(_NUMBER.fullmatch, fields)):
-        return len(fields) in (1, 4)
-    return is_first and "." not in fields[0]
+        return len(fields) == 4 or (len(fields) == 1 and not _COORDINATE.fullmatch(fields[0]))
+    return is_first and not _COORDINATE.fullmatch(fields[0])
 
 
 def _is_label(fields: list[str]) -> bool:
@@ -109,17 +127,17 @@ def _two_columns(rows: Floats, source: str) -> Floats:
 
 
 def _is_counts(points: Floats) -> bool:
-    """Counts are whole numbers that add up to the rows, or that lie well away from the section."""
-    first, rest = points[0], points[1:]
-    if (first % 1).any() or (first < 2).any():
+    """Counts are whole numbers from which no outline would go on to the next row, at the nose."""
+    first, x = points[0], points[1:, 0]
+    if (first % 1).any() or (first < 2).any() or x[0] > x.min() + 0.05 * np.ptp(x):
         return False
-    reach = np.ptp(rest[:, 0])
-    return bool(np.linalg.norm(rest[0] - first) > reach / 2 and np.linalg.norm(rest[-1] - first) > reach / 4)
+    steps = np.linalg.norm(np.diff(points[:3], axis=0), axis=1)
+    return bool(first.sum() == len(x) or steps[0] > 4 * steps[1])
 
 
 def _refuse_strays(points: Floats, numbers: Ints, source: str) -> None:
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    strays = np.flatnonzero(distances > 1.5 * np.sort(distances)[-3] + np.ptp(np.sort(points[:, 0])[2:-2]))
+    strays = np.flatnonzero(distances > 4 * np.sort(distances)[-3])
     if len(strays):
         x, y = points[strays[0]]
         raise FileFormatError(

@@ -89,7 +89,7 @@ def _base_cells(section: Section, request: Request) -> int:
 def _layout(section: Section, request: Request) -> maps.Layout:
     ni, nj = request.points
     # Cells that wrap round a sharp corner are too skew for a solver unless they are about as long as high.
-    corner_size = float(np.clip(1.5 * request.first_cell * ni / 257, 1e-7, EDGE_SIZE))
+    corner_size = float(np.clip(1.2 * request.first_cell * ni / 257, 1e-7, EDGE_SIZE))
     if request.topology == "o":
         return maps.o_layout(section, request.turn, request.farfield, corner_size)
     widening = _base_cells(section, request) * wake.SPREAD / (nj - 1)

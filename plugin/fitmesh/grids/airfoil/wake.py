@@ -58,6 +58,7 @@ def _leaving_angle(section: Section, turn: complex) -> float:
     if abs(angle) > _STEEPEST:
         raise GeometryError(
             f"The trailing edge at {section.frame.place(section.ends[0])} points "
-            f"{abs(np.degrees(angle)):.0f} degrees away from the flow, too far for a wake. Use the O-topology."
+            f"{abs(np.degrees(angle)):.0f} degrees away from the flow, too far for a wake. "
+            "Use the O-topology."
         )
     return angle
