@@ -23,7 +23,7 @@ def sample(work: Workspace) -> tuple[Floats, float]:
 
 
 def expected_cells(work: Workspace, sizing: Sizing, sizes: Floats, volume: float) -> float:
-    """Estimate the number of cells, erring low, from the sizes asked for on the surface and at the samples."""
+    """Estimate the number of cells, erring low, from the sizes asked for on the surface and at samples."""
     surface = work.surface
     corners = surface.points[surface.triangles] * work.scale
     areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2

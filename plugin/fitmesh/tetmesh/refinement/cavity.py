@@ -159,7 +159,7 @@ def gather(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> bool:
 
 @lean
 def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> int:
-    """Gather the cells around an edge, and return the carrier of a point on it: FIXED if none may go there."""
+    """Gather the cells around an edge, and return the carrier of a point on it, or FIXED if none may be."""
     if not gather(mesh, cavity, cell, a, b):
         return FIXED
     count, parent = cavity.state[PARENTS], cavity.parents[0]
@@ -169,15 +169,15 @@ def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> int:
         return FIXED
     if count == 1:
         return 4 * parent + INSIDE
-    other, shared, opposite = 6 * cavity.parents[1], 0, 0
+    triangles, other, shared, opposite = mesh.triangles, 6 * cavity.parents[1], 0, 0
     for k in range(3):
-        corner = mesh.triangles[6 * parent + k]
-        if corner == mesh.triangles[other] or corner == mesh.triangles[other + 1] or corner == mesh.triangles[other + 2]:
+        corner = triangles[6 * parent + k]
+        if (corner == triangles[other]) | (corner == triangles[other + 1]) | (corner == triangles[other + 2]):
             shared += 1
         else:
             opposite = k
     # Where bodies only touch along the edge, some of its cells are out of reach.
-    if shared != 2 or mesh.triangles[6 * parent + 3 + opposite] != count:
+    if shared != 2 or triangles[6 * parent + 3 + opposite] != count:
         return FIXED
     return 4 * parent + opposite
 
@@ -203,7 +203,7 @@ def list_rim(mesh: Mesh, cavity: Cavity) -> None:
 def _is_border(mesh: Mesh, cavity: Cavity, wall: int, a: int, b: int) -> bool:
     """Whether the edge ab of a sunk wall outlives the change."""
     gone_a, gone_b = cavity.state[GONE_A], cavity.state[GONE_B]
-    if (gone_a == a or gone_a == b) and (gone_b == a or gone_b == b):
+    if ((gone_a == a) | (gone_a == b)) & ((gone_b == a) | (gone_b == b)):
         return False
     for i in range(cavity.state[SUNK]):
         other = cavity.sunk[i]

@@ -9,7 +9,7 @@ from fitmesh.tetmesh.refinement.storage import NONE, TRIES, Mesh, at, borrowed, 
 
 @kernel
 def grade(stored: Mesh, scratch: Cavity, vertices: Ints, lowered: Ints) -> None:
-    """Lower the sizes of `vertices` and their neighbours until they agree, and flag the neighbours lowered."""
+    """Make the sizes of `vertices` and their neighbours agree, and flag the neighbours that are lowered."""
     mesh, cavity = borrowed(stored), borrowed(scratch)
     for k in range(len(vertices)):
         vertex = vertices[k]

@@ -1,9 +1,11 @@
-"""Removes slivers by flips, smoothing, collapses and insertion. Each change raises the worst quality it touches.
+"""Removes slivers by flips, smoothing, collapses and insertion. Each must raise the worst quality it meets.
 
 A flip is the cone from a corner of the bad cell over the cavity that makes it best. This covers the 2-3, 3-2
 and 4-4 flips, edge and multi-face removal by fans, and flips of walls. Insertion searches for its cavity in
 the same way, after Klingner and Shewchuk (Aggressive tetrahedral mesh improvement, 2007).
 """
+
+import math
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import kernel, lean
@@ -57,7 +59,7 @@ from fitmesh.tetmesh.refinement.storage import (
 )
 
 CHANGED, GOOD, STUCK, HOPELESS = 0, 1, 2, 3
-"""What a cell's TRIES says here: not yet surveyed, good enough, past gentle means, past all means."""
+"""What a cell's TRIES says here: not yet tried, good enough, past gentle means, past all means."""
 
 _WORK_PER_CALL = 200_000
 _GAIN = 1.02
@@ -65,16 +67,17 @@ _FLIP_CELLS, _INSERTION_CELLS, _LARGEST_BALL = 10, 32, 200
 
 
 @kernel
-def survey(stored: Mesh, target: float, scores: Floats) -> None:
-    """Score the cells that have changed, and mark those that reach the target."""
-    mesh = borrowed(stored)
+def survey(stored: Mesh, target: float, poor: Ints, scores: Floats) -> int:
+    """List the cells below the target with their qualities, and return how many there are."""
+    mesh, count = borrowed(stored), 0
     for cell in range(0, mesh.counts[END], ROW):
-        if mesh.cells[cell] == NONE:
-            mesh.cells[cell + TRIES] = GOOD
-        elif mesh.cells[cell + TRIES] == CHANGED:
-            score = scores[cell // ROW] = cell_quality(mesh, cell)
-            if score >= target:
+        if mesh.cells[cell] != NONE and mesh.cells[cell + TRIES] != GOOD:
+            poor[count], scores[count] = cell, cell_quality(mesh, cell)
+            if scores[count] < target:
+                count += 1
+            else:
                 mesh.cells[cell + TRIES] = GOOD
+    return count
 
 
 @kernel
@@ -85,13 +88,15 @@ def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, for
     while done < len(queue) and cavity.state[WORK] < pause and has_room(mesh):
         cell = queue[done]
         done += 1
-        if mesh.cells[cell] == NONE or cell_quality(mesh, cell) >= target:
+        score = target if mesh.cells[cell] == NONE else cell_quality(mesh, cell)
+        if score >= target:
             continue
-        floor = _GAIN * cell_quality(mesh, cell)
         if forceful:
-            if not (_collapse(mesh, cavity, cell) or _insert_near(mesh, cavity, cell, _GAIN * floor)):
+            # A new point has to earn its cells, or thin walls would be filled with points to no end.
+            worthwhile = min(score + 0.015, 8.0 * score)
+            if not (_collapse(mesh, cavity, cell) or _insert_near(mesh, cavity, cell, worthwhile)):
                 mesh.cells[cell + TRIES] = HOPELESS
-        elif not (_flip(mesh, cavity, cell, floor) or _smooth(mesh, cavity, cell, target)):
+        elif not (_flip(mesh, cavity, cell, _GAIN * score) or _smooth(mesh, cavity, cell, target)):
             mesh.cells[cell + TRIES] = STUCK
     truncate(mesh, cavity, 0)
     return done
@@ -165,7 +170,7 @@ def _flip(mesh: Mesh, cavity: Cavity, cell: int, floor: float) -> bool:
 def _gather_ball(mesh: Mesh, cavity: Cavity, cell: int, vertex: int) -> float:
     """Gather the cells at a vertex that may move, with the faces opposite as rim. Return their least quality.
 
-    It is infinite, so that nothing improves on it, for other vertices.
+    For other vertices it is 2, on which nothing improves.
     """
     if mesh.carriers[vertex] == FIXED or not gather(mesh, cavity, cell, vertex, vertex):
         return 2.0
@@ -220,7 +225,7 @@ def _collapse(mesh: Mesh, cavity: Cavity, cell: int) -> bool:
             if floor > 1.0:
                 break
             point = position(mesh, apex)
-            better = _grow(mesh, cavity, apex, point, floor, cavity.state[CELLS]) > 0.0
+            better = _grow(mesh, cavity, apex, point, floor, cavity.state[CELLS] + _FLIP_CELLS) > 0.0
             if better and plan_walls(mesh, cavity, apex, point) == NONE:
                 commit(mesh, cavity, apex)
                 return True
@@ -229,20 +234,25 @@ def _collapse(mesh: Mesh, cavity: Cavity, cell: int) -> bool:
 
 @lean
 def _insert_near(mesh: Mesh, cavity: Cavity, cell: int, floor: float) -> bool:
-    """Try new points: off each face of the cell, then on its edges, then on its walls."""
+    """Try new points: over each face of the cell, then on its edges, then on its walls.
+
+    The points differ from round to round, so that a cell that is tried again has new chances.
+    """
+    turn = cavity.state[THIS_ROUND]
+    s, t = 0.2 + 0.6 * (0.755 * turn % 1.0), 0.15 + 0.45 * (0.57 * turn % 1.0)
     for face in range(cell, cell + 4):
         a, b, c = face_points(mesh, face)
         up = normal(a, b, c)
-        height = 0.15 * (distance(a, b) + distance(b, c) + distance(c, a))
+        height = 0.4 * t * (distance(a, b) + distance(b, c) + distance(c, a))
         begin(mesh, cavity, cell, NONE)
-        point = step(between(between(a, b, 0.5), c, 1 / 3), height / dot(up, up) ** 0.5, up)
+        point = step(between(between(a, b, s), c, t), height / math.sqrt(dot(up, up)), up)
         if _try_point(mesh, cavity, point, FREE, floor):
             return True
-    for i in range(4):
-        for j in range(i):
-            u, v = at(mesh.cells, cell + i), at(mesh.cells, cell + j)
+    for i in range(cell, cell + 4):
+        for j in range(cell, i):
+            u, v = at(mesh.cells, i), at(mesh.cells, j)
             carrier = gather_edge(mesh, cavity, cell, u, v)
-            point = between(position(mesh, u), position(mesh, v), 0.5)
+            point = between(position(mesh, u), position(mesh, v), s)
             if carrier != FIXED and _try_point(mesh, cavity, point, carrier, floor):
                 return True
     for face in range(cell, cell + 4):
@@ -250,7 +260,7 @@ def _insert_near(mesh: Mesh, cavity: Cavity, cell: int, floor: float) -> bool:
         if parent != NONE and not mesh.keep:
             a, b, c = face_points(mesh, face)
             begin(mesh, cavity, cell, parent)
-            if _try_point(mesh, cavity, between(between(a, b, 0.5), c, 1 / 3), 4 * parent + INSIDE, floor):
+            if _try_point(mesh, cavity, between(between(a, b, s), c, t), 4 * parent + INSIDE, floor):
                 return True
     return False
 

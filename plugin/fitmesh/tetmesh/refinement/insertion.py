@@ -70,20 +70,24 @@ SETTLED = 2
 
 
 @kernel
-def refine_cells(stored: Mesh, scratch: Cavity, start: int, bisect: bool) -> int:
+def refine_cells(stored: Mesh, scratch: Cavity, start: int) -> int:
     """Try once to split each cell from `start` on that is older than this round. Return where it paused."""
     mesh, cavity = borrowed(stored), borrowed(scratch)
     cell, pause = start, cavity.state[WORK] + _WORK_PER_CALL
     while cell < mesh.counts[END] and cavity.state[WORK] < pause and has_room(mesh):
         tries = at(mesh.cells, cell + TRIES)
-        if mesh.cells[cell] != NONE and tries < SETTLED and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]:
+        if (
+            mesh.cells[cell] != NONE
+            and tries < SETTLED
+            and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]
+        ):
             commits, too_large = cavity.state[COMMITS], False
             for face in range(cell, cell + 4):
                 if cavity.state[COMMITS] == commits and mesh.cells[face + PARENT] != NONE and not mesh.keep:
                     too_large |= _refine_wall(mesh, cavity, face, tries > 0)
             if cavity.state[COMMITS] == commits:
                 too_large |= _refine_cell(mesh, cavity, cell, tries > 0)
-            if cavity.state[COMMITS] == commits and too_large and bisect and tries > 0:
+            if cavity.state[COMMITS] == commits and too_large and tries > 0:
                 _bisect(mesh, cavity, cell)
             if cavity.state[COMMITS] == commits:
                 mesh.cells[cell + TRIES] = tries + 1 if too_large else SETTLED
@@ -97,7 +101,7 @@ def refine_cells(stored: Mesh, scratch: Cavity, start: int, bisect: bool) -> int
 def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
     """Get rid of an edge that is far too long, however near other things its middle is.
 
-    Needles on the surface keep the mesh from being Delaunay, and such edges thread their way between vertices.
+    Needles on the surface keep the mesh from being Delaunay, so such edges can thread between the vertices.
     """
     u, v, longest = NONE, NONE, 0.0
     for i in range(cell, cell + 4):
@@ -109,10 +113,14 @@ def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
     if 2.0 * longest < _STRAY_EDGE:
         return
     carrier = gather_edge(mesh, cavity, cell, u, v)
-    if carrier != FIXED:
-        point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
-        if _carve(mesh, cavity, point, 0.0) and _trim(mesh, cavity, point, NONE):
-            commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
+    if carrier == FIXED:
+        return
+    point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
+    if mesh.keep:  # Walls that stay large would draw points ever nearer.
+        size = 0.5 * (size_at(mesh, u) + size_at(mesh, v))
+        _insert(mesh, cavity, point, carrier, NONE, size, size)
+    elif _carve(mesh, cavity, point, 0.0) and _trim(mesh, cavity, point, NONE):
+        commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
 
 
 @lean
@@ -185,9 +193,9 @@ def _refine_wall(mesh: Mesh, cavity: Cavity, wall: int, insist: bool) -> bool:
 
 @lean
 def _split_edge(mesh: Mesh, cavity: Cavity, wall: int, u: int, v: int, anywhere: bool) -> bool:
-    """Split a wall's edge if it is too long and on an input edge, or `anywhere`. Return whether it was long."""
+    """Return whether a wall's edge is too long. Split it if it is on an input edge, or `anywhere`."""
     a, b = position(mesh, u), position(mesh, v)
-    first, ratio = size_at(mesh, u), size_at(mesh, v) / size_at(mesh, u) + 1e-9
+    first, ratio = size_at(mesh, u), size_at(mesh, v) / size_at(mesh, u)
     size = first * (ratio - 1.0) / math.log(ratio) if abs(ratio - 1.0) > 1e-6 else first
     if distance(a, b) <= _LONGEST_EDGE * size:
         return False
@@ -324,7 +332,7 @@ def _sees(mesh: Mesh, face: int, point: Point) -> bool:
 
 @lean
 def _grazes(mesh: Mesh, face: int, point: Point, wall: int) -> bool:
-    """Whether the wall `face` nearly continues the `wall` with the point, so that their cell would be flat."""
+    """Whether the wall `face` nearly continues the point's `wall`, so that its cone would be flat."""
     a, b, c = face_points(mesh, wall)
     own = normal(a, b, c)
     a, b, c = face_points(mesh, face)

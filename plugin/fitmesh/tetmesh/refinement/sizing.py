@@ -14,6 +14,8 @@ from fitmesh.tetmesh.types import Surface
 
 _NEEDLE_ASPECT = 3.0
 """A needle is cut into pieces about this many times as long as it is wide, if the allowance permits."""
+_HOPELESS_ASPECT = 100.0
+"""It stays whole if its pieces would be worse than this."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ def own_sizes(corners: Floats, *, keep: bool) -> Floats:
     allowance = 0 if keep else len(corners) + 2000
     for most_pieces in (64, 45, 32, 23, 16, 11, 8, 6, 4, 3, 2, 1):
         sizes = np.clip(_NEEDLE_ASPECT * widths, lengths / most_pieces, lengths)
+        sizes = np.where(sizes > _HOPELESS_ASPECT * widths, lengths, sizes)
         if (lengths / sizes - 1).sum() <= allowance:
             break
     return sizes

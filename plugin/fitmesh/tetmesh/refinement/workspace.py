@@ -26,10 +26,11 @@ from fitmesh.tetmesh.refinement.storage import (
 from fitmesh.tetmesh.types import Filling, Surface
 
 _FACE_CORNERS = np.arange(4)[:, None] ^ np.array([1, 3, 2])
+_SPREAD_BITS = (np.arange(1024)[:, None] >> np.arange(10) & 1) @ 8 ** np.arange(10)
 
 
 class Workspace:
-    """A mesh under refinement. Lengths in it are multiplied by `scale`, a power of two, lest powers overflow."""
+    """A mesh under refinement. Its lengths are multiplied by `scale`, a power of two, against overflow."""
 
     def __init__(self, surface: Surface, filling: Filling, sizing: Sizing, *, keep: bool) -> None:
         self.surface = surface
@@ -98,6 +99,21 @@ class Workspace:
         counts[POINT_ROOM], counts[CELL_ROOM] = vertices, ROW * rows
         if not has_room(self.mesh):
             raise MeshingError(f"The mesh has outgrown its indices at {self.cell_count:,} cells.")
+
+    def sort_cells(self) -> None:
+        """Store the live cells along a Z-order curve, so that neighbours are near each other in memory."""
+        rows, mesh = self.rows, self.mesh
+        live = np.flatnonzero(rows[:, 0] != NONE)
+        points = self.points[:, :3]
+        digits = (1023 * (points - points.min(axis=0))).astype(np.int32)
+        keys = _SPREAD_BITS[digits] @ np.array([1, 2, 4])
+        order = live[np.argsort(keys[rows[live, 0]], kind="stable")]
+        moves = np.zeros(len(rows) + 1, np.int32)  # NONE indexes the last, and so stays NONE.
+        moves[order] = ROW * (np.arange(len(order)) - order)
+        rows[: len(order)] = rows[order]
+        mesh.counts[END], mesh.counts[FIRST_DEAD] = ROW * len(order), NONE
+        for links in self.rows[:, TWIN : TWIN + 4], mesh.homes[: len(points)]:
+            links += moves[links // ROW]
 
     def to_filling(self) -> Filling:
         """Return the live cells, on the vertices that they use."""
