@@ -115,7 +115,7 @@ def convert(
         >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.xyz")
         >>> fitmesh.convert("box.xyz", "box.su2")
     """
-    _target_format(_path(target), format)  # Fail before the work of reading.
+    target_format(_path(target), format)  # Fail before the work of reading.
     blocks = read_blocks(source, format=source_format, regions=regions)
     write_blocks(blocks, target, format=format, binary=binary, version=version, thickness=thickness)
 
@@ -134,7 +134,7 @@ def write_blocks(
     thickness: float | None = None,
 ) -> None:
     target = _path(path)
-    chosen = _target_format(target, format)
+    chosen = target_format(target, format)
     writer = chosen.module.write
     with _blamed(target, f"Can't write {target}"):
         validate(blocks)
@@ -182,7 +182,7 @@ def _path(path: PathLike) -> Path:
     return Path(path).expanduser()
 
 
-def _target_format(path: Path, name: str | None) -> Format:
+def target_format(path: Path, name: str | None) -> Format:
     chosen = formats.by_name(name) if name else formats.by_extension(path)
     if chosen is None:
         raise FileFormatError(

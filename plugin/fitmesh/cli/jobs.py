@@ -112,7 +112,11 @@ def _target(pattern: str, source: str) -> str:
 
 
 def _check_targets(options: Namespace) -> None:
-    """Refuse, before any work is done, outputs that would overwrite each other or an input."""
+    """Refuse, before any work, outputs of no known format or that overwrite each other or an input."""
+    from fitmesh_io.files import target_format
+
+    for pattern in options.outputs:
+        target_format(Path(pattern), None)
     patterns = [*options.outputs, *filter(None, [options.plot])]
     targets = Counter(
         Path(_target(pattern, source)).resolve() for pattern in patterns for source in options.inputs

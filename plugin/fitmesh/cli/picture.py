@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import InputError
+from fitmesh.errors import FileFormatError, InputError
 from fitmesh.filters.cell_shapes import own_coordinates
 from fitmesh.filters.elements import centres, simplices, vector_areas
 from fitmesh_io.cell_types import CELL_TYPES
@@ -51,8 +51,11 @@ def draw(blocks: list[Block], path: Path, *, title: str, marks: Floats | None = 
         ).get_texts():
             text.set_parse_math(False)
     figure.suptitle(f"{title}: {block.n_cells:,} cells", parse_math=False)
-    with staged(path) as draft:
-        figure.savefig(draft, dpi=130)
+    try:
+        with staged(path) as draft:
+            figure.savefig(draft, dpi=130)
+    except (OSError, FileFormatError) as error:
+        raise FileFormatError(f"Can't write {path}: {error}.") from None
 
 
 def _draw_planar(figure: Figure, block: Block, points: Floats, marks: Floats) -> list[str]:
