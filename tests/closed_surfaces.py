@@ -82,7 +82,9 @@ def far_away(surface, seed=1):
 def polygons_of(surface):
     faces = surface.irregular_faces
     offsets = np.cumsum([0, *map(len, faces)])
-    return Polygons(np.array(surface.points, float), offsets, np.concatenate(faces), np.zeros(surface.n_points))
+    return Polygons(
+        np.array(surface.points, float), offsets, np.concatenate(faces), np.zeros(surface.n_points)
+    )
 
 
 def volume_within(points, triangles):

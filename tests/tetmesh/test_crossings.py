@@ -7,7 +7,8 @@ import pytest
 
 from fitmesh.tetmesh.boxtree import boxes_around, build_tree, overlapping_pairs
 from fitmesh.tetmesh.crossings import crossing_triangles
-from fitmesh.tetmesh.nearest import finder_of, nearest_points, stays_within
+from fitmesh.tetmesh.nearest import finder_of, nearest_points
+from fitmesh.tetmesh.remeshing.proof import stays_within
 
 
 def clipped(polygon, origin, direction):
@@ -27,7 +28,11 @@ def meet_elsewhere(points, s, t):
     a, b, c = exact[s]
     up = np.cross(b - a, c - a)
     common = list(exact[t])
-    for origin, direction in (a, up), (a, -up), *((p, np.cross(up, q - p)) for p, q in [(a, b), (b, c), (c, a)]):
+    for origin, direction in (
+        (a, up),
+        (a, -up),
+        *((p, np.cross(up, q - p)) for p, q in [(a, b), (b, c), (c, a)]),
+    ):
         common = clipped(common, origin, direction)
     shared = exact[np.intersect1d(s, t)]
     if len(shared) == 2:
@@ -77,7 +82,9 @@ def test_nearest_points_beat_any_sample():
 
 def test_the_proof_of_distance_sees_a_gap_between_near_corners():
     whole = np.array([[(0, 0, 0), (1, 0, 0), (0, 1, 0)]], float)
-    tips = np.array([[p, 0.6 * p + 0.4 * q, 0.6 * p + 0.4 * r] for p, q, r in whole[0, [[0, 1, 2], [1, 2, 0], [2, 0, 1]]]])
+    tips = np.array(
+        [[p, 0.6 * p + 0.4 * q, 0.6 * p + 0.4 * r] for p, q, r in whole[0, [[0, 1, 2], [1, 2, 0], [2, 0, 1]]]]
+    )
     assert stays_within(tips, finder_of(whole), 1e-9)
     assert not stays_within(whole, finder_of(tips), 0.15)
     assert stays_within(whole, finder_of(tips), 0.4)

@@ -59,7 +59,9 @@ def duct():
 @pytest.mark.parametrize("name", CLASSICS)
 def test_classic_polyhedra(name, move, refine):
     surface = CLASSICS[name]()
-    fans = [(face[0], b, c) for face in surface.irregular_faces for b, c in zip(face[1:], face[2:], strict=False)]
+    fans = [
+        (face[0], b, c) for face in surface.irregular_faces for b, c in zip(face[1:], face[2:], strict=False)
+    ]
     volume = np.linalg.det(surface.points[fans]).sum() / 6
     surface = move(surface)
     mesh = surface.fitmesh.tetrahedralize(refine=refine)
@@ -182,7 +184,10 @@ def test_datasets_that_are_no_surface(dataset, message):
 
 
 def test_a_wrong_volume_is_caught():
-    points, faces = np.vstack([np.zeros(3), np.eye(3)]), np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]])
+    points, faces = (
+        np.vstack([np.zeros(3), np.eye(3)]),
+        np.array([[0, 2, 1], [0, 1, 3], [1, 2, 3], [0, 3, 2]]),
+    )
     surface = Surface(points, faces, np.full((4, 2), (0, -1)), np.zeros(4))
     filling = Filling(points * (1 + 1e-8), np.int32([[0, 1, 2, 3]]), np.int32([0]), faces, np.arange(4))
     with pytest.raises(MeshingError, match="its surface encloses"):
@@ -208,7 +213,10 @@ def test_the_command_names_sizes_and_encloses(tmp_path, capsys):
 def test_the_command_states_the_tolerance(tmp_path, capsys):
     cylinder().triangulate().save(tmp_path / "rod.stl")
     flags = "--boundary", "remesh", "--tolerance", 0.02, "--size", 0.5
-    assert json.loads(tet(capsys, tmp_path / "rod.stl", "-o", tmp_path / "a.vtu", *flags)[1])["tolerance"] == 0.02
+    assert (
+        json.loads(tet(capsys, tmp_path / "rod.stl", "-o", tmp_path / "a.vtu", *flags)[1])["tolerance"]
+        == 0.02
+    )
 
 
 def test_the_command_takes_points(tmp_path, capsys):

@@ -37,14 +37,18 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="[PATCH=]H",
         help="the edge length, everywhere or on a patch; may repeat (default: follow the surface)",
     )
-    group.add_argument("--growth", type=float, metavar="RATIO", help="of lengths from cell to cell (default: 1.3)")
+    group.add_argument(
+        "--growth", type=float, metavar="RATIO", help="of lengths from cell to cell (default: 1.3)"
+    )
     group.add_argument(
         "--boundary",
         choices=["split", "keep", "remesh"],
         help="subdivide the triangles (default), keep them exactly, or make well-shaped new ones",
     )
     group.add_argument("--no-refine", action="store_true", help="add only the points that the boundary needs")
-    group.add_argument("--cavities", choices=["empty", "fill"], help="fill makes each a region (default: empty)")
+    group.add_argument(
+        "--cavities", choices=["empty", "fill"], help="fill makes each a region (default: empty)"
+    )
     group.add_argument(
         "--enclosure",
         type=_enclosure,
@@ -55,7 +59,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     group.add_argument(
         "--sharp-angle", type=float, metavar="DEGREES", help="remeshing keeps sharper edges (default: 30)"
     )
-    group.add_argument("--max-cells", type=float, metavar="N", help="refuse a larger mesh (default: 20000000)")
+    group.add_argument(
+        "--max-cells", type=float, metavar="N", help="refuse a larger mesh (default: 20000000)"
+    )
     arguments.add_naming_arguments(parser)
 
 
@@ -84,7 +90,9 @@ def make(source: str, options: Namespace) -> Made:
             return _fill_surface(blocks, source, options)
         cloud = to_dataset(blocks)
     if flags := [flag for name, flag in _SURFACE_OPTIONS.items() if getattr(options, name) is not None]:
-        raise InputError(f"{source} has points but no faces, so {' and '.join(flags)} can't apply. Leave it out.")
+        raise InputError(
+            f"{source} has points but no faces, so {' and '.join(flags)} can't apply. Leave it out."
+        )
     return Made(named(delaunay_3d(cloud, progress_bar=options.progress_bar), options))
 
 

@@ -33,7 +33,7 @@ def parts_of(dataset: pv.DataSet | pv.MultiBlock) -> Parts:
     is_face = [_faces_of(block) for block in blocks]
     if not any(mask.any() for mask in is_face):
         raise InputError(
-            "tetrahedralize needs a closed surface, and this dataset has no faces. For points, use delaunay_3d."
+            "tetrahedralize needs a surface, and this dataset has no faces. For points, use delaunay_3d."
         )
     point_starts = offsets_of([len(block.points) for block in blocks])
     face_starts = offsets_of([mask.sum() for mask in is_face])

@@ -45,8 +45,8 @@ def tetrahedralize(
 ) -> pv.UnstructuredGrid:
     """Fill a closed surface with positive tetrahedra that meet face to face.
 
-    The surface may have several bodies, cavities, shared interfaces, any polygons and any orientation, and may
-    be a MultiBlock of named patches or bodies. Defects of round-off size are mended with a warning.
+    The surface may have several bodies, cavities, shared interfaces, any polygons and any orientation, and
+    may be a MultiBlock of named patches or bodies. Defects of round-off size are mended with a warning.
 
     Parameters
     ----------
@@ -63,8 +63,8 @@ def tetrahedralize(
     cavities
         "fill" makes each cavity a region of its own.
     enclosure
-        Mesh the outside instead, up to a "box" (sides xmin ... zmax) or a "sphere" (farfield) that reaches five
-        diagonals from the body's centre. Six numbers give the box's bounds, and one the sphere's radius.
+        Mesh the outside instead, up to a "box" (sides xmin ... zmax) or a "sphere" (farfield) that reaches
+        five diagonals from the body's centre. Six numbers give the box's bounds, and one the sphere's radius.
     tolerance
         For "remesh": the greatest distance between the old surface and the new. The default is a thousandth
         of the diagonal, or less for thin bodies. It is stated in the result's field data, as "tolerance".
@@ -76,14 +76,14 @@ def tetrahedralize(
     Returns
     -------
     The tetrahedra, whose volume is checked against the surface's. Patches keep their names, and unnamed faces
-    are "boundary", or "body" in an enclosure. Regions are named, and if there are several the cell array "region"
-    numbers them. Point data is interpolated on the boundary, and copied inward from there.
+    are "boundary", or "body" in an enclosure. Regions are named, and if there are several the cell array
+    "region" numbers them. Point data is interpolated on the boundary, and copied inward from there.
 
     Raises
     ------
     FitmeshError
-        For holes and self-intersections, with the offending triangles in its `faces` to plot; for triangles that
-        "keep" can't keep; and for a mesh past `max_cells`.
+        For holes and self-intersections, with the offending triangles in its `faces` to plot; for triangles
+        that "keep" can't keep; and for a mesh past `max_cells`.
 
     Examples
     --------

@@ -1,7 +1,8 @@
 """A binary tree of bounding boxes, to find the triangles near a place.
 
-A box is six numbers: its lowest corner, then its highest. The tree is complete and stored as a heap: node 1 is
-the root, the children of node i are 2i and 2i + 1, and the second half of the nodes are leaves of one item each.
+A box is six numbers: its lowest corner, then its highest. The tree is complete and stored as a heap: node 1
+is the root, the children of node i are 2i and 2i + 1, and the second half of the nodes are leaves of one item
+each.
 """
 
 from typing import NamedTuple
@@ -118,7 +119,7 @@ def enlarge(boxes: Floats, node: int, box: Box) -> None:
 
 @lean
 def _partition(items: Ints, centres: Floats, low: int, middle: int, high: int) -> None:
-    """Hoare's selection along the longest side: items[low:middle] come to lie before items[middle:high + 1]."""
+    """Hoare's selection along the longest side: put items[low:middle] before items[middle:high + 1]."""
     spread = EMPTY
     for i in range(low, high + 1):
         centre = centres[items[i], 0], centres[items[i], 1], centres[items[i], 2]

@@ -48,7 +48,7 @@ def carrier_to(filling: Filling, given: Surface, unmoved: int) -> Carrier:
 
 
 def _barycentric(points: Floats, triangles: Ints, feet: Floats) -> tuple[Ints, Floats]:
-    """Measure along the longest side and across it, so that even on a needle the weights put a point right."""
+    """Measure along the longest side and across it, so that the weights are right even on a needle."""
     order = (side_lengths(points[triangles]).argmax(axis=1)[:, None] + np.arange(3)) % 3
     triangles = np.take_along_axis(triangles, order, axis=1)
     a, b, c = points[triangles.T]

@@ -46,8 +46,8 @@ def shell_around(body: Floats, enclosure: Enclosure, size: float) -> Shell:
     elif (bounds := as_floats(enclosure, "enclosure")).shape in ((6,), (3, 2)):
         return _box(body, bounds.reshape(3, 2), size)
     raise InputError(
-        "enclosure must be 'box', 'sphere', a sphere's radius or a box's (xmin, xmax, ymin, ymax, zmin, zmax), "
-        f"not {enclosure!r}."
+        "enclosure must be 'box', 'sphere', a sphere's radius or a box's "
+        f"(xmin, xmax, ymin, ymax, zmin, zmax), not {enclosure!r}."
     )
 
 
@@ -64,9 +64,10 @@ def enclose(body: Surface, shell: Shell) -> Surface:
 def _box(body: Floats, bounds: Floats, size: float) -> Shell:
     is_outside = ((body <= bounds[:, 0]) | (body >= bounds[:, 1])).any(axis=1)
     if is_outside.any():
+        own_bounds = np.column_stack([body.min(axis=0), body.max(axis=0)]).ravel()
         raise GeometryError(
             f"The enclosing box must lie clear of the body, which reaches {place(body[is_outside][0])}. "
-            f"The body's own bounds are {place(np.column_stack([body.min(axis=0), body.max(axis=0)]).ravel())}."
+            f"The body's own bounds are {place(own_bounds)}."
         )
     extents = bounds[:, 1] - bounds[:, 0]
     spacing = max(min(size, extents.max() / 8, extents.min()), extents.max() / _MOST_DIVISIONS)

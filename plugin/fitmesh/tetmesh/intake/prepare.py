@@ -16,7 +16,7 @@ from fitmesh.tetmesh.intake.spaces import OUTSIDE, Spaces, find_spaces, solid_sp
 from fitmesh.tetmesh.types import VOID, Surface
 
 Filled = Literal["solid", "all", "outside", "everything"]
-"""The spaces to mesh: the material; that and its cavities; only the outside; or the outside and all within."""
+"""What to mesh: the material; that and its cavities; only the outside; or the outside and all within."""
 
 _RANGE = 1e30
 
@@ -72,7 +72,8 @@ def prepare(polygons: Polygons, filled: Filled = "solid", progress: Progress = s
 def with_known_sides(points: Floats, triangles: Ints, sides: Ints, patches: Ints) -> Surface:
     """Make a surface of distinct triangles whose regions are known, or raise `SurfaceError`.
 
-    `sides` are as in `Surface`, but the void may be on either. Nothing is mended, and points keep their numbers.
+    `sides` are as in `Surface`, but the void may be on either. Nothing is mended, and points keep their
+    numbers.
     """
     points = as_floats(points, "The surface's points")
     _require_range(points)

@@ -56,8 +56,9 @@ def find_spaces(points: Floats, triangles: Ints, edges: Edges) -> Spaces:
 def solid_spaces(spaces: Spaces, edges: Edges, is_double: Bools) -> Bools:
     """Tell material from void.
 
-    A triangle that was given once has material on one side only, and one given twice, by two bodies, has it on
-    both. Where that leads to a contradiction, a shell's inner walls were given once and all it holds is alike.
+    A triangle that was given once has material on one side only, and one given twice, by two bodies, has it
+    on both. Where that leads to a contradiction, a shell's inner walls were given once and all it holds is
+    alike.
     """
     is_double = is_double & ~is_double.all()
     owners = edges.uses // 3

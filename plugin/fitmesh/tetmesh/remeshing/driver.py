@@ -9,12 +9,13 @@ from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import LimitError, MeshingError
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.edges import area_vectors, diagonal, edges_of, enclosed_volumes, lengths, side_lengths
-from fitmesh.tetmesh.nearest import finder_of, nearest_points, stays_within
+from fitmesh.tetmesh.nearest import finder_of, nearest_points
 from fitmesh.tetmesh.refinement.sizing import Sizing
 from fitmesh.tetmesh.remeshing.edits import COLUMNS, MOST_ROWS, Envelope
 from fitmesh.tetmesh.remeshing.features import starting_point
 from fitmesh.tetmesh.remeshing.mesh import CLOCK, NONE, Mesh, State, close_mesh, open_mesh
 from fitmesh.tetmesh.remeshing.operations import COLLAPSE, FLIP, LONG, RELAX, SHORT, SPLIT, apply
+from fitmesh.tetmesh.remeshing.proof import stays_within
 from fitmesh.tetmesh.types import Surface
 
 _TRIANGLE_AREA = math.sqrt(3) / 4
@@ -25,6 +26,7 @@ _REACHES = 0.6, 0.4, 0.2
 _SMALLEST_SIZE = 4
 """In reaches: poor triangles are not refined beyond this."""
 _SETTLING_ROUNDS, _POLISHING_ROUNDS = 7, 2
+_LEAST_ULPS = 16
 _EDITS_PER_CALL = 2000
 
 
@@ -39,7 +41,7 @@ class _Goal:
 
 
 def default_tolerance(surface: Surface) -> float:
-    """A thousandth of the diagonal, or less for a thin body, so that its volume changes by a percent or so."""
+    """A thousandth of the diagonal, or less for a thin body, so that its volume changes little."""
     area, volume = _area_and_volume(surface)
     return min(1e-3 * diagonal(surface.points), 0.05 * volume / area)
 
@@ -53,8 +55,13 @@ def remesh(
     max_cells: int,
     progress: Progress = silent,
 ) -> Surface:
-    """Return well-shaped triangles that don't cross, proven within `tolerance` of `surface` and it of them."""
+    """Return well-shaped triangles that don't cross, proven within `tolerance` of `surface` both ways."""
     progress("Remeshing", 0.0)
+    if tolerance < (least := _LEAST_ULPS * np.spacing(np.abs(surface.points).max())):
+        raise LimitError(
+            f"A tolerance of {tolerance:.3g} is lost in the rounding of these coordinates. Give at least "
+            f"{least:.2g}, or move the surface nearer to the origin."
+        )
     area, volume = _area_and_volume(surface)
     _require_budget(volume / _TET_VOLUME / sizing.largest**3, max_cells)
     largest = sizing.on_triangles(surface)
@@ -136,7 +143,7 @@ def _wanted_sizes(state: State, goal: _Goal) -> Floats:
 
 
 def _needed_sizes(state: State, envelope: Envelope, ends: Ints, spans: Floats) -> Floats:
-    """Return the size at each vertex that would mend its poor triangles, and bring its edges near the input."""
+    """Return the size at each vertex that would mend its poor triangles and its straying edges."""
     sizes = np.full(len(state.points), np.inf)
     corners = state.points[state.triangles]
     _, middle, longest = np.sort(side_lengths(corners), axis=1).T

@@ -1,7 +1,7 @@
 """One way to change the mesh: draft new triangles for a few old ones, test the draft, and commit it.
 
-A draft is admitted only if it stays near the input, leaves the input's witness points near the mesh, and crosses
-no triangle, by the exact test. So the mesh is a valid answer after every edit.
+A draft is admitted only if it stays near the input, leaves the input's witness points near the mesh, and
+crosses no triangle, by the exact test. So the mesh is a valid answer after every edit.
 """
 
 import math

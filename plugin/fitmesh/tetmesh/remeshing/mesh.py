@@ -1,7 +1,7 @@
 """A triangle mesh that kernels edit in place. Edges may have any number of triangles.
 
-Corner 3t + i is vertex i of triangle t, and also names the side from that vertex to the next. The corners at a
-vertex form a linked list, its star. A dead triangle has -1 for its vertices.
+Corner 3t + i is vertex i of triangle t, and also names the side from that vertex to the next. The corners at
+a vertex form a linked list, its star. A dead triangle has -1 for its vertices.
 """
 
 from typing import NamedTuple
@@ -151,7 +151,7 @@ def edge_kind(mesh: Mesh, a: int, b: int) -> int:
     corner = mesh.first_corner[a]
     while corner != NONE:
         after, before = ring(mesh.triangles, corner)
-        if b == after or b == before:
+        if (b == after) | (b == before):
             return ring_kinds(mesh.kinds, corner)[int(b == before)]
         corner = mesh.next_corner[corner]
     return NONE
@@ -162,7 +162,7 @@ def set_kind(mesh: Mesh, a: int, b: int, kind: int) -> None:
     corner = mesh.first_corner[a]
     while corner != NONE:
         after, before = ring(mesh.triangles, corner)
-        if b == after or b == before:
+        if (b == after) | (b == before):
             mesh.kinds[corner // 3, (corner + 2 * (b == before)) % 3] = kind
         corner = mesh.next_corner[corner]
 

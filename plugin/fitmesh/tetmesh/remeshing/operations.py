@@ -1,5 +1,6 @@
-"""Split, collapse, flip and relax, after Botsch and Kobbelt (A remeshing approach to multiresolution modeling,
-2004). Sharp edges and borders are followed, except that sharp edges closer than the envelope's reach may merge.
+"""Split, collapse, flip and relax, after Botsch and Kobbelt (2004).
+
+Sharp edges and borders are followed, except that sharp edges closer than the envelope's reach may merge.
 """
 
 import math
@@ -46,7 +47,7 @@ from fitmesh.tetmesh.remeshing.mesh import (
 
 SPLIT, COLLAPSE, FLIP, RELAX = range(4)
 
-LONG, SHORT = 4 / 3, 3 / 4
+LONG, SHORT = 4 / 3, 4 / 5
 """Edges are split and collapsed beyond these multiples of the size."""
 
 FAIR = math.sin(math.radians(27))
@@ -91,7 +92,7 @@ def _draft_star(mesh: Mesh, draft: Ints, v: int, w: int) -> int:
     rows, corner = 0, mesh.first_corner[v]
     while corner != NONE:
         after, before = ring(mesh.triangles, corner)
-        if w == v or w == after or w == before:
+        if (w == v) | (w == after) | (w == before):
             if 2 * rows == MOST_ROWS:
                 return 0
             copy_row(draft, rows, mesh.triangles, mesh.kinds, corner // 3)
