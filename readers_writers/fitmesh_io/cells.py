@@ -32,6 +32,20 @@ def spans(starts: Ints, sizes: Ints) -> Ints:
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
+def counted_lists(values: Ints, count: int) -> tuple[Ints, Ints] | None:
+    """The offsets and items of `count` lists that each open with their size, or None if `values` aren't."""
+    size = int(values[0]) if len(values) else 0
+    if size >= 0 and len(values) == count * (size + 1) and (values[:: size + 1] == size).all():
+        return np.arange(count + 1) * size, values.reshape(count, size + 1)[:, 1:].ravel()
+    stream, starts, at = memoryview(values), [], 0
+    while at < len(stream) and stream[at] >= 0:
+        starts.append(at)
+        at += 1 + stream[at]
+    if at != len(stream) or len(starts) != count:
+        return None
+    return offsets_of(values[starts]), np.delete(values, starts)
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """Cell `i` has the VTK type `types[i]` and the points `connectivity[offsets[i]:offsets[i + 1]]`.

@@ -65,6 +65,11 @@ def _validate_cells(cells: Cells, count: int, owner: str) -> None:
     nodes = _NODES[cells.types]
     if (wrong := np.where(nodes == 0, cells.sizes < 1, cells.sizes != nodes)).any():
         cell = wrong.argmax()
+        if nodes[cell] < 0:
+            raise FileFormatError(
+                f"{owner} has the VTK type {cells.types[cell]}. "
+                "Only linear and quadratic cells, polygons and polyhedra are supported"
+            )
         raise FileFormatError(f"{owner} of VTK type {cells.types[cell]} has {cells.sizes[cell]} points")
     check_range(cells.connectivity, count, owner)
     if POLYHEDRON in cells.counts:

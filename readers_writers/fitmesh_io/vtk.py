@@ -1,4 +1,4 @@
-"""VTK's own files, through VTK. Names travel as the field arrays of labels.py."""
+"""VTK's own files. Names travel as the field arrays of labels.py."""
 
 import re
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 import pyvista as pv
 from vtkmodules import vtkIOLegacy, vtkIOXML
 
-from fitmesh_io import vtk_guards
+from fitmesh_io import labels, links, vtk_guards, vtk_legacy
 from fitmesh_io.arrays import Array
 from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS, PYRAMID, WEDGE, WEDGE_15, WEDGE_18
 from fitmesh_io.cells import Cells
@@ -20,9 +20,10 @@ from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names
+from fitmesh_io.numerals import blaming
 from fitmesh_io.orientation import signed_volumes
 from fitmesh_io.validation import validate
-from fitmesh_io.vtk_cells import fits_polydata
+from fitmesh_io.vtk_cells import fits_polydata, simplified
 
 _XML_TYPES = {
     ".vtu": "UnstructuredGrid",
@@ -38,22 +39,33 @@ _PYVISTA_BOOLEANS = {"_PYVISTA_BITARRAY_POINT_": "point_data", "_PYVISTA_BITARRA
 
 
 def read(path: Path) -> list[Block]:
-    kind = vtk_guards.checked_type(path)
-    if kind is None:
-        reader = vtkIOLegacy.vtkGenericDataObjectReader()
-        for what in "Scalars", "Vectors", "Normals", "Tensors", "ColorScalars", "TCoords", "Fields":
-            getattr(reader, f"ReadAll{what}On")()
-    else:
-        reader = getattr(vtkIOXML, f"vtkXML{kind}Reader")()
+    with path.open("rb") as file:
+        is_legacy = b"# vtk datafile" in file.read(20).lower()
+    blocks = _read_legacy(path) if is_legacy else _read_xml(path)
+    return [_with_current_prisms(_with_booleans(block)) for block in blocks]
+
+
+def _read_legacy(path: Path) -> list[Block]:
+    with blaming(path, "VTK"):
+        block = vtk_legacy.read(path.read_bytes())
+    if block.shape is None:
+        cells, sources = simplified(block.cells)
+        fields = {name: values[sources] for name, values in block.cell_data.items()}
+        block = replace(block, layout=cells, cell_data=fields)
+    validate([block])
+    return links.verified([labels.decode(block)])
+
+
+def _read_xml(path: Path) -> list[Block]:
+    reader = getattr(vtkIOXML, f"vtkXML{vtk_guards.checked_type(path)}Reader")()
     reader.SetFileName(str(path))
     with vtk_guards.raising_errors():
         reader.Update()
     output = reader.GetOutputDataObject(0)
     vtk_guards.check_cells(output)
-    dataset = pv.wrap(output, validate=False)
-    blocks = to_blocks(dataset)
+    blocks = to_blocks(pv.wrap(output, validate=False))
     validate(blocks)
-    return [_with_current_prisms(_with_booleans(block)) for block in blocks]
+    return blocks
 
 
 def holds_surfaces(path: Path) -> bool:
@@ -69,18 +81,20 @@ def write(blocks: list[Block], path: Path, *, binary: bool = True) -> None:
     if suffix.startswith(".pvt"):
         raise FileFormatError(f"partitioned files are only read. Write a .{suffix[2:]} file")
     if suffix in _XML_TYPES:
+        dataset = _dataset([_with_escaped_fields(block) for block in blocks], suffix)
         writer = getattr(vtkIOXML, f"vtkXML{_XML_TYPES[suffix]}Writer")()
         writer.SetDataModeToBinary() if binary else writer.SetDataModeToAscii()
         writer.SetCompressorTypeToNone()  # zlib would take several times as long as all the rest.
         writer.SetHeaderTypeToUInt64()
-        blocks = [_with_escaped_fields(block) for block in blocks]
     else:
-        writer = vtkIOLegacy.vtkDataSetWriter()
+        dataset = _dataset(blocks, suffix)
+        writer = getattr(vtkIOLegacy, f"vtk{type(dataset).__name__}Writer")()
+        writer.SetFileVersion(42)  # Many programs read no later one.
         writer.SetFileTypeToBinary() if binary else writer.SetFileTypeToASCII()
         writer.SetPrecision(17)
         writer.WriteArrayMetaDataOff()
     writer.SetFileName(str(path))
-    writer.SetInputData(_dataset(blocks, suffix))
+    writer.SetInputData(dataset)
     with vtk_guards.raising_errors():
         writer.Write()
 

@@ -26,6 +26,11 @@ def from_dataset(dataset: pv.DataSet) -> tuple[Cells, Array | slice]:
         face_offsets, face_ids = _arrays(grid.GetPolyhedronFaceLocations())
         faces = Cells.polygons(*_arrays(grid.GetPolyhedronFaces())).take(face_ids)
         cells = Cells(cells.types, cells.offsets, cells.connectivity, faces, face_offsets)
+    return simplified(cells)
+
+
+def simplified(cells: Cells) -> tuple[Cells, Array | slice]:
+    """The cells with ordinary ones for pixels, voxels and strips, and which of the given each came from."""
     if _PIXEL in cells.counts or _VOXEL in cells.counts:
         cells = _without_voxels(cells)
     return _without_strips(cells) if _STRIP in cells.counts else (cells, slice(None))

@@ -1,4 +1,4 @@
-"""VTK trusts what a file says, and reports failure by printing. These checks make errors of both."""
+"""VTK trusts what an XML file says, and reports failure by printing. These checks make errors of both."""
 
 import mmap
 import re
@@ -19,27 +19,17 @@ from fitmesh_io.validation import check_range
 _DATASETS = "UnstructuredGrid", "StructuredGrid", "PolyData", "RectilinearGrid", "ImageData"
 _READERS = {name: name for dataset in _DATASETS for name in (dataset, f"P{dataset}")}
 _READERS["vtkMultiBlockDataSet"] = "MultiBlockData"
-_LEGACY_COUNTS = re.compile(
-    rb"\n(?:POINTS|CELLS|CELL_TYPES|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS|[XYZ]_COORDINATES"
-    rb"|FIELD \S+|POINT_DATA|CELL_DATA)((?: +-?\d+)+)"
-)
-_LEGACY_ARRAYS = re.compile(
-    rb"\n\S{1,256} (-?\d+) (-?\d+) (?:double|float|vtk|unsigned|int|long|short|char|string)"
-)
 _XML_COUNTS = re.compile(rb'NumberOf\w+="\s*(-?\d+)')
 _BEST_COMPRESSION = 10_000
-_MOST_IMPLIED_POINTS = 10**9
+_MOST_IMPLIED_POINTS = 10**8
 _output_window = threading.Lock()  # VTK has one for the whole process.
 
 
-def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str | None:
-    """The XML reader's part of its class name, or None for a legacy file. The header must be believable."""
+def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str:
+    """The kind of an XML file, as in the name of its reader, if its header is believable."""
     if not path.stat().st_size:
         raise FileFormatError(f"its part {path.name} is empty")
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        if content[:14].lower() == b"# vtk datafile":
-            _check_legacy(content)
-            return None
         found = re.search(rb"<VTKFile[^>]*\stype=[\"'](\w+)", content[:4096])
         if not found:
             raise FileFormatError("it starts with neither '# vtk DataFile' nor '<VTKFile'")
@@ -56,14 +46,6 @@ def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str | None:
             raise FileFormatError(f"its part {part.name} is missing")
         checked_type(part, (*parents, path.resolve()))
     return kind
-
-
-def _check_legacy(content: mmap.mmap) -> None:
-    counts = [int(count) for counts in _LEGACY_COUNTS.findall(content) for count in counts.split()[:2]]
-    counts += [int(width) * int(length) for width, length in _LEGACY_ARRAYS.findall(content)]
-    _check_counts(counts, 8 * len(content))
-    if shape := re.search(rb"\nDIMENSIONS +(-?\d+) +(-?\d+) +(-?\d+)", content[:4096]):
-        _check_counts([int(shape[1]) * int(shape[2]) * int(shape[3])], _MOST_IMPLIED_POINTS)
 
 
 def _check_xml(content: mmap.mmap, kind: str) -> None:
@@ -83,7 +65,7 @@ def _check_counts(counts: list[int], room: int) -> None:
 
 @contextmanager
 def raising_errors() -> Iterator[None]:
-    """Raise VTK's first complaint instead of printing it. It only warns of a truncated legacy file."""
+    """Raise VTK's first complaint instead of printing it."""
     with _output_window:
         window, previous = vtkStringOutputWindow(), vtkOutputWindow.GetInstance()
         verbosity = vtkLogger.GetCurrentVerbosityCutoff()

@@ -8,7 +8,16 @@ import pytest
 import pyvista as pv
 
 import fitmesh
-from fitmesh_io.cell_types import CELL_TYPES, LINE, POLYGON, POLYHEDRON, PYRAMID_13, TRIANGLE, VERTEX
+from fitmesh_io.cell_types import (
+    CELL_TYPES,
+    LINE,
+    POLYGON,
+    POLYHEDRON,
+    PYRAMID_13,
+    TRIANGLE,
+    TRIANGLE_7,
+    VERTEX,
+)
 from fitmesh_io.cells import Cells
 from fitmesh_io.cgns import container
 from fitmesh_io.datasets import to_blocks, to_dataset
@@ -130,7 +139,7 @@ def test_two_dimensional_grids(shape, unstructured, path, gmsh):
     # gmsh misplaces the conditions of any structured zone, so only their names can be compared there.
     found = gmsh_groups(gmsh, path)
     assert found == {(1, "wall"): 3} if unstructured else found.keys() == {(1, "wall")}
-    assert named_parts(to_blocks(pv.read(path))[0]).keys() == {"wall"}
+    assert named_parts(to_blocks(pv.read(path))[0]).keys() == {"wall", "wall" if unstructured else "wall_2"}
 
 
 @pytest.mark.parametrize("shape", [(9, 7, 1), (33, 17, 1), (9, 7, 2), (9, 7, 5)])
@@ -192,7 +201,8 @@ def ideal_cell(number):
     return Block(points, Cells.uniform(number, [range(nodes)]))
 
 
-FIXED_TYPES = [n for n, kind in CELL_TYPES.items() if kind.nodes > 1 and kind.name != "7-node triangle"]
+# CGNS has no 7-node triangle, and neither gmsh nor VTK reads its 13-node pyramid.
+FIXED_TYPES = [n for n, kind in CELL_TYPES.items() if kind.nodes > 1 and n not in (TRIANGLE_7, PYRAMID_13)]
 
 
 @pytest.mark.parametrize("number", FIXED_TYPES, ids=lambda number: CELL_TYPES[number].name)
@@ -202,8 +212,6 @@ def test_node_order_is_what_gmsh_and_vtk_understand(number, path, gmsh):
     assert back.cells.connectivity.tolist() == block.cells.connectivity.tolist()
     (seen,) = to_blocks(pv.read(path))
     assert (seen.cells.types[0], seen.cells.connectivity.tolist()) == (number, list(range(len(block.points))))
-    if number == PYRAMID_13:  # gmsh's CGNS reader lacks it.
-        return
     gmsh.open(str(path))
     (kind,), _, _ = gmsh.model.mesh.getElements(block.dimension)
     places, _ = gmsh.model.mesh.getIntegrationPoints(kind, "Gauss3")
@@ -211,6 +219,19 @@ def test_node_order_is_what_gmsh_and_vtk_understand(number, path, gmsh):
     # Only nodes in the right order make the map of a straight-sided cell affine.
     assert determinants.min() > 0
     assert np.ptp(determinants) < 1e-9
+
+
+def test_quadratic_pyramids_have_the_order_of_the_14_node_one_that_gmsh_writes(path, gmsh):
+    block = ideal_cell(PYRAMID_13)
+    volume = gmsh.model.addDiscreteEntity(3)
+    gmsh.model.mesh.addNodes(3, volume, range(1, 6), block.points[:5].ravel())
+    gmsh.model.mesh.addElementsByType(volume, 7, [1], range(1, 6))
+    gmsh.model.mesh.setOrder(2)
+    gmsh.write(str(path))
+    with pytest.warns(FitmeshWarning, match="14th node"):
+        (theirs,) = read_blocks(path)
+    for back in theirs, *through_cgns([block], path):
+        assert np.allclose(back.points[back.cells.connectivity], block.points)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -53,7 +53,7 @@ def located(block, cells, values):
     return dict(zip(keys, values.tolist(), strict=True))
 
 
-@pytest.mark.parametrize(("first", "second"), itertools.permutations(FILES, 2))
+@pytest.mark.parametrize(("first", "second"), list(itertools.permutations(FILES, 2)))
 def test_from_any_format_to_any_other_and_back(first, second, tmp_path):
     block = hybrid()
     paths = [tmp_path / str(n) / FILES[name] for n, name in enumerate([first, second, first])]

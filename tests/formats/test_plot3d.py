@@ -8,7 +8,7 @@ import pyvista as pv
 
 import fitmesh
 from fitmesh_io import topology
-from fitmesh_io.errors import FileFormatError, FitmeshWarning
+from fitmesh_io.errors import FileFormatError, FitmeshWarning, collecting_warnings
 from fitmesh_io.files import read_blocks, write_blocks
 from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Group
@@ -64,10 +64,14 @@ def assert_reads_as(content, blocks, path):
 def test_every_variant_is_detected(dimension, count, counted, blanking, tmp_path):
     blocks, path = grids(dimension, count, blanking), tmp_path / "grid.xyz"
     for by_planes in False, True:
-        assert_reads_as(text(records(blocks, dimension, counted, int, float, by_planes)), blocks, path)
+        contents = [text(records(blocks, dimension, counted, int, float, by_planes))]
         for order, real, marker in itertools.product("<>", ["f4", "f8"], ["", "i4", "i8"]):
             parts = records(blocks, dimension, counted, order + "i4", order + real, by_planes)
-            assert_reads_as(binary(parts, marker and order + marker), blocks, path)
+            contents.append(binary(parts, marker and order + marker))
+        with collecting_warnings() as warnings:
+            for content in contents:
+                assert_reads_as(content, blocks, path)
+        assert len(warnings) == len(contents) * (by_planes and dimension == 3)
 
 
 @pytest.mark.parametrize(
@@ -164,5 +168,5 @@ def test_truncated_and_fuzzed_files(marker, tmp_path):
         damaged = bytearray(content)
         damaged[random.integers(random.choice([40, len(content)]))] = random.integers(256)
         path.write_bytes(damaged)
-        with contextlib.suppress(FileFormatError):
+        with collecting_warnings(), contextlib.suppress(FileFormatError):
             assert sum(len(block.points) for block in read_blocks(path)) <= len(content)

@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import meshio
@@ -9,12 +10,12 @@ import pyvista as pv
 import fitmesh
 from fitmesh_io.cell_types import LINE, TRIANGLE, WEDGE
 from fitmesh_io.cells import Cells
-from fitmesh_io.datasets import to_blocks
-from fitmesh_io.errors import FileFormatError, FitmeshError, FitmeshWarning
+from fitmesh_io.datasets import to_blocks, to_dataset
+from fitmesh_io.errors import FileFormatError, FitmeshError, FitmeshWarning, collecting_warnings
 from fitmesh_io.files import read_blocks, write_blocks
 from fitmesh_io.model import Block, Group
 from lattice_blocks import brick
-from samples import assert_same_fields, labelled_box, named_parts, vtk_volumes
+from samples import assert_same_fields, corner_sets, labelled_box, named_parts, vtk_volumes
 
 
 @pytest.mark.parametrize("suffix", [".vtk", ".vtu", ".vts", ".vtm", ".vtr"])
@@ -51,7 +52,7 @@ def test_surfaces_come_back_as_polydata_with_their_regions(tmp_path):
     assert isinstance(mesh, pv.PolyData)
     assert mesh["size"].tolist() == [2, 3]
     assert named_parts(to_blocks(mesh)[0]) == named_parts(block)
-    fitmesh.write(pv.Sphere(), tmp_path / "sphere.vtk")
+    pv.Sphere().save(tmp_path / "sphere.vtk")
     assert isinstance(fitmesh.read(tmp_path / "sphere.vtk"), pv.PolyData)
 
 
@@ -99,6 +100,64 @@ def test_truncated_files_are_refused_without_a_word_from_vtk(suffix, binary, tmp
     assert capfd.readouterr() == ("", "")
 
 
+def with_all_attributes(mesh):
+    random = np.random.default_rng(0)
+    for arrays, count in (mesh.point_data, mesh.n_points), (mesh.cell_data, mesh.n_cells):
+        arrays.clear()
+        arrays["rgb"] = random.integers(0, 256, (count, 3), np.uint8)
+        arrays.set_vectors(random.random((count, 3)).round(3), "a vector")
+        arrays.active_normals = np.ones((count, 3), np.float32)
+        arrays.active_texture_coordinates = np.ones((count, 2))
+        arrays.update(
+            {"2nd": np.arange(count), "odd": np.arange(count) % 2 == 1, "gap": np.full(count, np.nan)}
+        )
+    mesh.cell_data.active_scalars_name = "2nd"
+    mesh.field_data["text"] = ["a b", "", "c" * 300]
+    mesh.GetPointData().GetArray("a vector").GetRange(-1)  # VTK saves this as metadata.
+    return mesh
+
+
+@pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: pv.ImageData(dimensions=(3, 2, 2), origin=(1, 2, 3), spacing=(0.5, 1, 2)),
+        lambda: pv.RectilinearGrid([0, 1, 3], [2, 5], [1]),
+        lambda: pv.ImageData(dimensions=(3, 2, 2)).cast_to_unstructured_grid(),
+        lambda: to_dataset(brick((3, 2, 2))),
+        lambda: pv.examples.cells.Polyhedron().merge(pv.examples.cells.Pyramid()),
+        lambda: pv.PolyData(
+            np.eye(4, 3), [3, 0, 1, 2], verts=[1, 3], lines=[3, 0, 1, 2], strips=[4, 0, 1, 2, 3]
+        ),
+    ],
+)
+def test_our_legacy_reader_agrees_with_vtks(make, binary, tmp_path):
+    with_all_attributes(make()).save(tmp_path / "mesh.vtk", binary=binary)
+    (ours,), (theirs,) = read_blocks(tmp_path / "mesh.vtk"), to_blocks(pv.read(tmp_path / "mesh.vtk"))
+    assert np.array_equal(ours.points, theirs.points)
+    assert ours.cells.types.tolist() == theirs.cells.types.tolist()
+    assert corner_sets(ours, ours.cells) == corner_sets(theirs, theirs.cells)
+    assert ours.field_data["text"].tolist() == theirs.field_data["text"].tolist()
+    assert_same_fields(ours, theirs)
+
+
+@pytest.mark.parametrize("binary", [True, False])
+def test_fuzzed_legacy_files_are_read_or_refused(binary, tmp_path):
+    path, random, refused = tmp_path / "mesh.vtk", np.random.default_rng(0), 0
+    with_all_attributes(pv.examples.cells.Polyhedron()).save(path, binary=binary)
+    content = path.read_bytes()
+    numerals = list(re.finditer(rb"\b\d+\b", content))
+    for _ in range(200):
+        numeral, new = random.choice(numerals), random.choice([b"-1", b"0", b"7", b"2000000000", b"", b"x"])
+        path.write_bytes(content[: numeral.start()] + new + content[numeral.end() :])
+        try:
+            with collecting_warnings():
+                fitmesh.read(path)
+        except FileFormatError:
+            refused += 1
+    assert 20 < refused < 200
+
+
 LEGACY = """# vtk DataFile Version 3.0
 title
 ASCII
@@ -118,9 +177,9 @@ CELL_TYPES 1
         ("POINTS 3", "POINTS 3000000000", "promises"),
         ("CELLS 1 4", "CELLS 1 -4", "promises"),
         ("3 0 1 2", "3 0 1 7", "point 7"),
-        ("3 0 1 2", "900000000 0 1 2", ""),
+        ("3 0 1 2", "900000000 0 1 2", "add up"),
         ("1\n5", "1\n12", "has 3 points"),
-        ("1\n5", "1\n200", "type"),
+        ("1\n5", "1\n200", "200"),
     ],
 )
 def test_inconsistent_files_are_refused(good, bad, cause, tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fitmesh_io.arrays import Bools, Floats, Ints
 from fitmesh_io.cell_types import DIMENSIONS
-from fitmesh_io.cells import Cells, offsets_of, spans
+from fitmesh_io.cells import Cells, counted_lists, offsets_of
 from fitmesh_io.cgns.element_types import ELEMENT_TYPES, MIXED, NFACE, NGON, PYRA_14, current_code
 from fitmesh_io.cgns.tree import Node
 from fitmesh_io.errors import FileFormatError, warn
@@ -121,15 +121,15 @@ def _mixed(node: Node, values: Ints, count: int, version: float) -> Cells:
     return cells.take(np.argsort(np.argsort(codes, kind="stable"))) if len(parts) > 1 else cells
 
 
-def _walk(node: Node, values: Ints, count: int, sizes: dict[int, int] | None) -> Ints:
-    """Where each element starts, when it opens with its type (which `sizes` knows) or else with its size."""
+def _walk(node: Node, values: Ints, count: int, sizes: dict[int, int]) -> Ints:
+    """Where each element starts, given the size of each type."""
     if 2 * count > len(values):
         raise _incomplete(node, count)
     stream, starts, at = memoryview(values), [], 0
     try:
         for _ in range(count):
             starts.append(at)
-            at += 1 + (sizes[stream[at]] if sizes else max(stream[at], 0))
+            at += 1 + sizes[stream[at]]
     except IndexError:
         raise _incomplete(node, count) from None
     except KeyError:
@@ -147,10 +147,9 @@ def _ragged(node: Node, count: int) -> tuple[Ints, Ints]:
         if len(offsets) != count + 1 or offsets[0] or offsets[-1] > len(values) or np.diff(offsets).min() < 1:
             raise _incomplete(node, count)
         return offsets, values[: offsets[-1]]
-    starts = _walk(node, values, count, None)
-    if (sizes := values[starts]).min() < 1:
+    if (lists := counted_lists(values, count)) is None or np.diff(lists[0]).min() < 1:
         raise _incomplete(node, count)
-    return offsets_of(sizes), values[spans(starts + 1, sizes)]
+    return lists
 
 
 def _from_parents(points: Floats, polygons: list[Section]) -> Section:

@@ -24,9 +24,9 @@ def read(path: Path) -> list[Block]:
     """The blocks, with a join wherever their faces coincide."""
     layout = detect(path.read_bytes())
     blocks = _blocks(layout, by_planes=False)
-    if blocks[0].dimension == 3 and _soundness(blocks) < 0.9:
-        by_planes = _blocks(layout, by_planes=True)
-        blocks = by_planes if _soundness(by_planes) > 0.99 else blocks
+    if not _is_sound(blocks) and _is_sound(by_planes := _blocks(layout, by_planes=True)):
+        warn(f"Read {path} plane by plane: its cells would be tangled otherwise.")
+        blocks = by_planes
     validate(blocks)
     return with_found_joins(blocks)
 
@@ -43,9 +43,9 @@ def _blocks(layout: Layout, by_planes: bool) -> list[Block]:
     return blocks
 
 
-def _soundness(blocks: list[Block]) -> float:
-    """1 if the cells of each block all turn the same way. Only this tells whole arrays from planes."""
-    return min(abs(handedness(block)) for block in blocks if block.dimension == 3)
+def _is_sound(blocks: list[Block]) -> bool:
+    """Whether the cells of each block turn one way. Only this tells whole arrays from planes."""
+    return all(abs(handedness(block)) > 0.9 for block in blocks if block.dimension == 3)
 
 
 def write(blocks: list[Block], path: Path, *, binary: bool | None = None) -> None:
