@@ -6,6 +6,7 @@ The format has no names. We keep them as a face property `region` and lines "com
 import re
 import struct
 from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -14,6 +15,7 @@ import numpy as np
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import TRIANGLE
 from fitmesh_io.cells import Cells, offsets_of, spans
+from fitmesh_io.errors import warn
 from fitmesh_io.model import Block, Group
 from fitmesh_io.names import legal_names
 from fitmesh_io.numerals import (
@@ -72,6 +74,8 @@ def read(path: Path) -> list[Block]:
         byte_order, elements = _header(header)
         body = _Body(content[end.end() :], byte_order)
         found = {element.name: body.read(element) for element in elements}
+        if body.rest().strip():
+            warn(f"{path} goes on after the records that its header counts. The rest was ignored.")
         names = dict(re.findall(r"^comment region (\d{1,9}) (.+)$", header, re.MULTILINE))
         return [_block(found, names, path)]
 
@@ -95,8 +99,8 @@ def write(blocks: list[Block], path: Path, *, binary: bool = True) -> None:
     with path.open("wb") as file:
         file.write("\n".join(header).encode())
         _write_records(file, list(on_points.values()), binary)
-        starts = np.flatnonzero(np.diff(faces.sizes, prepend=-1)).tolist()
-        for start, stop in zip(starts, [*starts[1:], len(faces)], strict=False):
+        changes = np.flatnonzero(faces.sizes[1:] != faces.sizes[:-1]) + 1
+        for start, stop in pairwise(sorted({0, *changes.tolist(), len(faces)})):
             rows = faces.connectivity[faces.offsets[start] : faces.offsets[stop]].reshape(stop - start, -1)
             columns = [faces.sizes[start:stop].astype(length_code), rows.astype(np.int32)]
             _write_records(file, columns + [values[start:stop] for values in on_faces.values()], binary)
@@ -141,6 +145,9 @@ class _Body:
                 narrow = integers.astype(code)
                 found.values[name] = narrow if np.array_equal(narrow, integers) else integers
         return found
+
+    def rest(self) -> bytes:
+        return self._content[self._at :]
 
     def _type(self, code: str) -> np.dtype[np.generic]:
         return np.dtype(self._byte_order + code if self._byte_order else "=f8")

@@ -21,9 +21,15 @@ def warn_dropped(target: str, what: str, names: Iterable[str]) -> None:
         warn(f"{target} can't hold these {what}, so they were dropped: {found}.")
 
 
-def solver_mesh(blocks: Sequence[Block], target: str) -> Block:
-    """One block of linear faces or of linear solids, in which every point is used."""
+def merged(blocks: Sequence[Block]) -> Block:
+    """One block, without the regions that only record which structured block each cell came from."""
     block = flatten(blocks)
+    made = {one.name for one in blocks if one.shape} - {group.name for one in blocks for group in one.groups}
+    return replace(block, groups=tuple(g for g in block.groups if g.name not in made)) if made else block
+
+
+def solver_mesh(block: Block, target: str) -> Block:
+    """An unstructured block as linear faces or linear solids, in which every point is used."""
     if block.dimension < 2:
         raise FileFormatError(f"{target} holds meshes of faces or solids, and this one has neither.")
     return without_unused_points(linear(highest_cells(block, target), target), target)

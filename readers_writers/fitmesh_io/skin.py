@@ -10,20 +10,27 @@ from fitmesh_io.arrays import Floats, Ints
 from fitmesh_io.cell_types import TRIANGLE, VERTEX
 from fitmesh_io.cells import Cells
 from fitmesh_io.errors import FileFormatError, warn
-from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names
 from fitmesh_io.numerals import MalformedError
 from fitmesh_io.orientation import area_vectors
-from fitmesh_io.reduction import highest_cells, linear, taken, warn_dropped, with_cells, without_unused_points
-from fitmesh_io.topology import boundary, locate
+from fitmesh_io.reduction import (
+    highest_cells,
+    linear,
+    merged,
+    taken,
+    warn_dropped,
+    with_cells,
+    without_unused_points,
+)
+from fitmesh_io.topology import boundary, locate_each
 
 
 def skin(
     blocks: Sequence[Block], target: str, *, names: bool = True, fields: bool = False, clouds: bool = False
 ) -> Block:
     """A surface as it is, or the boundary of a volume. The flags say what the target holds."""
-    block = linear(highest_cells(flatten(blocks), target), target)
+    block = linear(highest_cells(merged(blocks), target), target)
     if block.dimension == 3:
         block = _outside(block, target)
     elif block.dimension == 0 and clouds:
@@ -105,11 +112,9 @@ def _ears(corners: Floats, normal: Floats) -> list[list[int]]:
 def _outside(block: Block, target: str) -> Block:
     faces, owners = boundary(block.cells)
     surfaces = [(group, members) for group, members in block.patches if members.dimension == 2]
-    places = locate(Cells.concatenate([members for _, members in surfaces]), faces)
+    places = locate_each([members for _, members in surfaces], faces)
     groups, lost = [], [group.name for group in block.groups if all(group is not g for g, _ in surfaces)]
-    for (group, _), ids in zip(
-        surfaces, np.split(places, np.cumsum([len(m) for _, m in surfaces])), strict=False
-    ):
+    for (group, _), ids in zip(surfaces, places, strict=True):
         if (ids < 0).any():
             lost.append(f"the inner faces of {group.name}")
         if (ids >= 0).any():

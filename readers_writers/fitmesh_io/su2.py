@@ -41,7 +41,7 @@ from fitmesh_io.numerals import (
     write_rows,
 )
 from fitmesh_io.orientation import mirrored, signed_volumes
-from fitmesh_io.reduction import solver_mesh, warn_dropped
+from fitmesh_io.reduction import merged, solver_mesh, warn_dropped
 from fitmesh_io.text import read_bytes
 
 _TYPES = [VERTEX, LINE, TRIANGLE, QUAD, TETRA, HEXAHEDRON, WEDGE, PYRAMID]
@@ -102,7 +102,9 @@ def read(path: Path) -> list[Block]:
 def write(blocks: list[Block], path: Path) -> None:
     """Unstructured blocks that aren't joined to one another become zones. Others are merged into one."""
     separate = all(block.shape is None and not any(link.donor for link in block.links) for block in blocks)
-    zones = [solver_mesh(part, "SU2") for part in ([[block] for block in blocks] if separate else [blocks])]
+    zones = [
+        solver_mesh(merged(part), "SU2") for part in ([[block] for block in blocks] if separate else [blocks])
+    ]
     titles = legal_names([zone.name for zone in zones if len(zones) > 1], "SU2", illegal=r"[\s=]")
     with path.open("wb") as file:
         if len(zones) > 1:

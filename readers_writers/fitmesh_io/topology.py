@@ -67,6 +67,15 @@ def locate(wanted: Cells, among: Cells) -> Ints:
     return found[ids[: len(wanted)]]
 
 
+def locate_each(wanted: list[Cells], among: Cells) -> list[Ints]:
+    """`locate` for several lists of elements, at the cost of one."""
+    if not wanted:
+        return []
+    return np.split(
+        locate(Cells.concatenate(wanted), among), np.cumsum([len(part) for part in wanted[:-1]], dtype=int)
+    )
+
+
 def element_ids(elements: Cells) -> Ints:
     """Number the elements from 0 so that those with the same corners, in any order, share a number."""
     return _numbered(*grouped(elements))
@@ -78,7 +87,8 @@ def grouped(elements: Cells) -> tuple[Ints, Bools]:
     for number, indices, rows in elements.by_type():
         corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
         by_corners.setdefault(corners, []).append((indices, rows[:, :corners]))
-    orders, flags = [np.zeros(0, np.int64)], [np.zeros(0, bool)]
+    orders: list[Ints] = [np.zeros(0, np.int64)]
+    flags: list[Bools] = [np.zeros(0, bool)]
     for parts in by_corners.values():
         indices, rows = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
         order, fresh = _runs(_packed(_sorted_columns(rows)))

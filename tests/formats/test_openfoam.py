@@ -149,6 +149,18 @@ def test_meshes_from_block_mesh_and_snappy(tmp_path):
     assert "symmetryPlane" in (tmp_path / "copy/constant/polyMesh/boundary").read_text()
 
 
+@pytest.mark.parametrize("version", ["2.2", "4.1"])
+def test_gmsh_to_foam_makes_the_same_mesh_of_our_gmsh_file(version, tmp_path):
+    grid = box()
+    block = replace(grid, groups=(Group("in", grid.side(0, 0)), Group("lid", grid.side(2, -1))))
+    foam.write([box((2, 2, 2))], tmp_path / "a.foam")
+    msh.write([block], tmp_path / "a.msh", version=version)
+    assert "FATAL" not in run("gmshToFoam", "a.msh", cwd=tmp_path)
+    (copy,) = foam.read(tmp_path)
+    assert vtk_volumes(copy) == pytest.approx(vtk_volumes(grid))
+    assert named_parts(block).items() <= named_parts(copy).items()
+
+
 def test_a_planar_grid_becomes_one_layer_with_empty_ends(tmp_path):
     grid = box((4, 1, 3))
     foam.write(
@@ -249,6 +261,24 @@ def test_times_and_uniform_values(tmp_path):
     assert foam.read(tmp_path, time=0)[0].cell_data["U"].tolist() == [[1, 0, 0]] * 12
     with pytest.raises(FileFormatError, match="Its times are: 0, 1e-05"):
         foam.read(tmp_path, time=3)
+
+
+def test_regions_of_a_case_are_blocks(tmp_path):
+    for name, shape in ("air", (3, 3, 3)), ("heater", (2, 2, 2)):
+        foam.write([box(shape)], tmp_path / "a.foam")
+        (tmp_path / "constant" / name).mkdir()
+        (tmp_path / "constant/polyMesh").rename(tmp_path / "constant" / name / "polyMesh")
+    assert [(block.name, block.n_cells) for block in foam.read(tmp_path)] == [("air", 8), ("heater", 1)]
+
+
+def test_wide_labels_and_the_other_byte_order(tmp_path):
+    foam.write([box()], tmp_path / "a.foam", binary=False)
+    for name in "owner", "neighbour":
+        path = tmp_path / "constant/polyMesh" / name
+        labels = np.array(path.read_text().partition("(")[2].strip(")\n").split(), ">i8")
+        head = header("labelList", name, binary=True).replace(b"LSB;label=32", b"MSB;label=64")
+        path.write_bytes(head + b"%d\n(%b)" % (len(labels), labels.tobytes()))
+    assert vtk_volumes(foam.read(tmp_path)[0]) == pytest.approx(vtk_volumes(box()))
 
 
 def test_a_folded_mesh_is_reported_and_keeps_its_topology(tmp_path):

@@ -5,6 +5,7 @@ of physical groups or, in a file without any, one patch for each entity of the b
 """
 
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,15 @@ class _Numbering:
         self._first, self._last = map(int, self.tags[[0, -1]]) if len(tags) else (0, -1)
         self._gapless = self._last - self._first == len(tags) - 1
 
+    @cached_property
+    def _table(self) -> Ints | None:
+        """The index of every tag in the range and of one beyond each end, unless the range is too wide."""
+        if self._last - self._first > 20 * len(self.tags) or self._first < 0:
+            return None
+        table = np.full(self._last - self._first + 3, -1)
+        table[self.tags - self._first + 1] = np.arange(len(self.tags))
+        return table
+
     def find(self, tags: Ints) -> Ints:
         """The index of each tag, or -1."""
         if self._gapless:
@@ -40,6 +50,8 @@ class _Numbering:
             if places.view(np.uint64).max(initial=0) >= len(self.tags):  # Negative ones count as huge.
                 places[(places < 0) | (places >= len(self.tags))] = -1
             return places
+        if self._table is not None:
+            return self._table.take(np.subtract(tags, self._first - 1, dtype=np.int64), mode="clip")
         places = np.searchsorted(self.tags, tags).clip(max=len(self.tags) - 1)
         return np.where(self.tags[places] == tags, places, -1)
 

@@ -115,7 +115,7 @@ def _batches(number: int, n_tags: int, table: Ints) -> Iterator[Batch]:
         changes |= column[1:] != column[:-1]
     if changes.sum() > 1000:
         table = table[np.lexsort(labels.T)]
-        changes = np.diff(table[:, 1 : 1 + labels.shape[1]], axis=0).any(axis=1)
+        changes = np.count_nonzero(np.diff(table[:, 1 : 1 + labels.shape[1]], axis=0), axis=1)
     for part in np.split(table, np.flatnonzero(changes) + 1):
         physical, entity = [*part[0, 1 : 1 + n_tags].tolist(), 0, 0][:2]
         yield Batch(number, entity, (abs(physical),) if physical else (), part[:, 0], part[:, 1 + n_tags :])

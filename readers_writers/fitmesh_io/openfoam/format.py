@@ -12,6 +12,7 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.collapse import collapsed
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.extrusion import sweep
+from fitmesh_io.flatten import flatten
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names, unique
 from fitmesh_io.openfoam.case import add_system_files, regions, swap_in, time_folders
@@ -47,7 +48,7 @@ def read(path: Path, *, time: float | None = None) -> list[Block]:
 
 def write(blocks: list[Block], path: Path, *, binary: bool = True, thickness: float = 1.0) -> None:
     """Replace the mesh of the case, all at once. A planar mesh becomes one layer, `thickness` deep."""
-    block = _uncollapsed(solver_mesh(blocks, "OpenFOAM"))
+    block = _uncollapsed(solver_mesh(flatten(blocks), "OpenFOAM"))
     block = _with_legal_names(_extruded(block, thickness) if block.dimension == 2 else block)
     case = path if path.is_dir() else path.parent
     (case / "constant").mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.errors import warn
 from fitmesh_io.model import KINDS, Group
 from fitmesh_io.openfoam.syntax import Entries
-from fitmesh_io.topology import locate
+from fitmesh_io.topology import locate_each
 
 UNNAMED = "defaultFaces"
 
@@ -50,7 +50,7 @@ def to_group(name: str, entries: Entries, faces: Cells) -> Group | None:
 def share_out(groups: list[Group], boundary: Cells) -> tuple[list[Patch], list[Group]]:
     """The patches, and the groups that have to be face zones since they are inside or overlap a patch."""
     members = [group.members for group in groups if isinstance(group.members, Cells)]
-    places = np.split(locate(Cells.concatenate(members), boundary), np.cumsum([len(m) for m in members]))
+    places = locate_each(members, boundary)
     free = np.ones(len(boundary), bool)
     claimed, zones = {}, set()
     # Typed groups choose first and then small ones, so that "inlet" wins over "all".

@@ -15,7 +15,7 @@ from fitmesh_io.openfoam.faces import connect, senses
 from fitmesh_io.openfoam.patches import UNNAMED, Patch, share_out, unnamed_faces
 from fitmesh_io.openfoam.syntax import Entries, dictionary, header, spelled
 from fitmesh_io.reduction import warn_dropped
-from fitmesh_io.topology import locate
+from fitmesh_io.topology import locate_each
 
 
 def write_mesh(block: Block, folder: Path, binary: bool) -> list[Patch]:
@@ -83,12 +83,13 @@ def _write_zones(folder: Path, block: Block, surfaces: list[Group], faces: Cells
         "face": [],
         "point": [],
     }
+    chosen = [(group, members) for group, members in block.patches if group in surfaces]
+    for (group, members), places in zip(chosen, locate_each([m for _, m in chosen], faces), strict=True):
+        ids, flips = _face_zone(group.name, members, places, faces)
+        flip_map = {"flipMap": b"List<bool> " + spelled(flips, binary)}
+        zones["face"].append((group.name, labels("face", ids) | flip_map))
     for group, members in block.patches:
-        if group in surfaces:
-            ids, flips = _face_zone(group.name, members, faces)
-            flip_map = {"flipMap": b"List<bool> " + spelled(flips, binary)}
-            zones["face"].append((group.name, labels("face", ids) | flip_map))
-        elif len(members) and members.dimension == 0:
+        if len(members) and members.dimension == 0:
             zones["point"].append((group.name, labels("point", np.unique(members.connectivity))))
     warn_dropped(
         "OpenFOAM", "groups of edges", (g.name for g, members in block.patches if members.dimension == 1)
@@ -98,9 +99,8 @@ def _write_zones(folder: Path, block: Block, surfaces: list[Group], faces: Cells
             _write_dictionaries(folder / f"{what}Zones", "regIOobject", items, binary)
 
 
-def _face_zone(name: str, members: Cells, faces: Cells) -> tuple[Array, Array]:
+def _face_zone(name: str, members: Cells, places: Array, faces: Cells) -> tuple[Array, Array]:
     """The numbers of a group's faces, and which of them it holds turned over."""
-    places = locate(members, faces)
     if (places < 0).any():
         warn(f"Dropped {(places < 0).sum()} faces of {name!r}, which are not faces of any cell.")
     ids, first = np.unique(places, return_index=True)
