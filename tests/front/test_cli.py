@@ -23,7 +23,10 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def command(capsys):
     def run(*arguments):
-        status = main(list(map(str, arguments)))
+        try:
+            status = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            status = stop.code
         return status, *capsys.readouterr()
 
     return run

@@ -5,7 +5,9 @@ import re
 
 
 def add_report_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--plot", metavar="FILE.png", help="also draw the mesh into this picture")
+    parser.add_argument(
+        "--plot", type=_picture, metavar="FILE.png", help="also draw the mesh into this picture"
+    )
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
 
 
@@ -75,6 +77,14 @@ def positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number above 0, not {text!r}")
     return int(text)
+
+
+def _picture(text: str) -> str:
+    if not text.lower().endswith((".png", ".jpg", ".jpeg", ".pdf", ".svg")):
+        raise argparse.ArgumentTypeError(
+            f"expected a picture's name (.png, .jpg, .pdf or .svg), not {text!r}"
+        )
+    return text
 
 
 def _assignment(text: str) -> tuple[str, str]:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import FileFormatError, InputError
+from fitmesh.errors import FileFormatError
 from fitmesh.filters.cell_shapes import own_coordinates
 from fitmesh.filters.elements import centres, simplices, vector_areas
 from fitmesh_io.cell_types import CELL_TYPES
@@ -31,8 +31,6 @@ _VIEW = np.array([[0.866, 0.5, 0], [-0.25, 0.433, 0.866], [0.433, -0.75, 0.5]])
 def draw(blocks: list[Block], path: Path, *, title: str, marks: Floats | None = None) -> None:
     """Planar meshes get a close-up of any small wall, and solids a cutaway. `marks` are circled in red."""
     figure = Figure(figsize=(12, 6.5), layout="constrained")
-    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
-        raise InputError(f"Can't draw into {path}. Give a picture's name, such as mesh.png.")
     with collecting_warnings():  # What merging loses is not lost from a picture.
         block = flatten(blocks)
     marks = np.zeros((0, 3)) if marks is None else marks
