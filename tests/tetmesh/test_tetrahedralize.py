@@ -1,6 +1,7 @@
 """The filter and the command, from datasets to named meshes."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from closed_surfaces import (
     schoenhardt,
     skin_of,
     together,
+    volume_within,
     wedge,
 )
 from fitmesh.cli.main import main
@@ -59,10 +61,8 @@ def duct():
 @pytest.mark.parametrize("name", CLASSICS)
 def test_classic_polyhedra(name, move, refine):
     surface = CLASSICS[name]()
-    fans = [
-        (face[0], b, c) for face in surface.irregular_faces for b, c in zip(face[1:], face[2:], strict=False)
-    ]
-    volume = np.linalg.det(surface.points[fans]).sum() / 6
+    fans = [(face[0], b, c) for face in surface.irregular_faces for b, c in pairwise(face[1:])]
+    volume = abs(volume_within(surface.points, fans))
     surface = move(surface)
     mesh = surface.fitmesh.tetrahedralize(refine=refine)
     assert_fills(mesh, volume)
@@ -109,7 +109,7 @@ def test_cavities_on_request():
     mesh = together(box(0, 3), box(1, 2)).fitmesh.tetrahedralize(cavities="fill")
     assert volumes(mesh) == {"region1": 26, "region2": 1}
     assert areas(mesh) == {"boundary": 54, "interface": 6}
-    assert mesh.threshold(0.5, "region").volume == pytest.approx(1)
+    assert mesh.threshold(0.5, scalars="region").volume == pytest.approx(1)
 
 
 def test_a_box_around_a_hollow_body():
