@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyvista as pv
@@ -17,7 +17,9 @@ from fitmesh.grids import polylines
 from fitmesh.grids.domain import NAMES, TOLERANCE, Curve, local_frame, trace
 from fitmesh_io.datasets import to_blocks
 
-Outline = pv.DataSet | pv.MultiBlock | Curve | Sequence[pv.DataSet | Curve] | Mapping[str, pv.DataSet | Curve]
+Outline: TypeAlias = (
+    pv.DataSet | pv.MultiBlock | Curve | Sequence[pv.DataSet | Curve] | Mapping[str, pv.DataSet | Curve]
+)
 
 
 @dataclass(frozen=True)

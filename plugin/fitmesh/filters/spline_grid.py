@@ -126,7 +126,8 @@ def read_outline(path: PathLike) -> pv.DataSet | pv.MultiBlock:
         return _polyline(points, closed=True)
     for row in np.flatnonzero(~np.isin(labels, NAMES)):
         raise FileFormatError(
-            f"{path}, line {table.lines[row]}: the side must be bottom, right, top or left, not {str(labels[row])!r}."
+            f"{path}, line {table.lines[row]}: the side must be bottom, right, top or left, "
+            f"not {str(labels[row])!r}."
         )
     for name in NAMES:
         if (labels == name).sum() < 2:

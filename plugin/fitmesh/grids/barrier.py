@@ -75,10 +75,13 @@ def wall_energy(start: SplineMap, walls: Sequence[str]) -> Callable[[Quadrature]
 def _simple_boundary(
     domain: Domain, pairings: Sequence[pairing.Pairing], walls: Sequence[str], locate: Locate
 ) -> SplineMap | None:
-    """Fit the boundary, more closely than the tolerance if it would otherwise cross itself in a narrow gap."""
-    for tightening in 1, 8, 64:
+    """Fit the boundary, more closely than asked if it would otherwise cross itself in a narrow gap."""
+    start = fit_boundary(pairings, walls, domain.tolerance)
+    if start is None or (crossing := boundary_crossing(start)) is None:
+        return start
+    for tightening in 8, 64:
         start = fit_boundary(pairings, walls, domain.tolerance / tightening)
-        if start is None or (crossing := boundary_crossing(start)) is None:
+        if start is not None and boundary_crossing(start) is None:
             return start
     raise GeometryError(
         f"The outline all but touches itself near {locate(domain.to_user(crossing))}. "

@@ -89,7 +89,7 @@ def trace(curve: Curve, name: str) -> Trace:
         points = as_floats(curve, name)
         if points.ndim != 2 or points.shape[1] not in (2, 3) or len(points) < 2:
             raise InputError(
-                f"{name} must be a function or an (n, 2) array of two or more points, not of shape {points.shape}."
+                f"{name} must be a function or an (n, 2) array with n > 1, not of shape {points.shape}."
             )
         return points, None
     t = np.linspace(0, 1, 2521)
@@ -124,7 +124,7 @@ def local_frame(points: Floats) -> tuple[Floats, float]:
 
 
 def attainable(loop: Floats, tolerance: float | None) -> float:
-    """Return the accuracy to aim at: the tolerance, or less in a channel so thin that this would be coarse."""
+    """Return the accuracy to aim at: the tolerance, or less where that is coarse beside the width."""
     diagonal = float(np.linalg.norm(np.ptp(loop, axis=0)))
     width = 2 * abs(polylines.signed_area(loop)) / polylines.arc_lengths(loop)[-1]
     aim = min(TOLERANCE * diagonal, 2e-3 * width) if tolerance is None else min(tolerance, 5e-2 * width)
@@ -140,7 +140,7 @@ def require_simple(loop: Floats, where: Locate) -> None:
 def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate = place) -> Domain:
     """Join, clean and check the polylines bottom, right, top and left, each in either direction."""
     origin, unit = local_frame(np.vstack(lines))
-    chain = [(line - origin) / unit for line in lines]
+    chain: list[Floats] = [(line - origin) / unit for line in lines]
     diagonal = float(np.linalg.norm(np.ptp(np.vstack(chain), axis=0)))
 
     def where(local: Floats) -> str:

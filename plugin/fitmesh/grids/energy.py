@@ -2,7 +2,7 @@
 
 Let A hold the map's slopes, each divided by its target length, and let J = det A. The density is
 
-    shape |A|^2 / (dim X^(2 / dim))  +  size (J^2 + 1) / (2 X)  +  skew * sum over k < m of (A_k . A_m N / X)^2
+    shape |A|^2 / (dim X^(2 / dim)) + size (J^2 + 1) / (2 X) + skew sum over k < m of (A_k . A_m N / X)^2
 
 where N is the length of the third slope, or 1 in the plane. So the skew depends on angles alone, and
 X = (J + sqrt(J^2 + e^2)) / 2. At e = 0 it is a barrier against folds. At e > 0 it is finite for folded

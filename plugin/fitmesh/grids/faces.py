@@ -18,7 +18,7 @@ _SAMPLES = 241  # Its steps fall on halves, thirds, quarters, fifths and so on, 
 def face_points(surface: Surface, name: str) -> Floats:
     """Return a face as (m, n, 3) points. A function is sampled finely."""
     if callable(surface):
-        s, t = np.mgrid[0 : 1 : _SAMPLES * 1j, 0 : 1 : _SAMPLES * 1j]  # type: ignore[misc]
+        s, t = np.mgrid[0 : 1 : _SAMPLES * 1j, 0 : 1 : _SAMPLES * 1j]
         surface = formulas.evaluate(surface, [s.ravel(), t.ravel()], name).reshape(_SAMPLES, _SAMPLES, -1)
     points = as_floats(surface, name)
     if points.ndim != 3 or points.shape[2] != 3 or min(points.shape) < 2:

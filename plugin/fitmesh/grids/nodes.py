@@ -33,7 +33,7 @@ def fill_sides(sides: Sequence[Floats], locate: Locate = place, progress: Progre
     for k in 0, 1:
         if len(sides[k]) != len(sides[k + 2]):
             raise InputError(
-                f"The {NAMES[k]} side has {len(sides[k])} nodes, but the {NAMES[k + 2]} has {len(sides[k + 2])}."
+                f"The {NAMES[k]} has {len(sides[k])} nodes, but the {NAMES[k + 2]} has {len(sides[k + 2])}."
             )
     net = _boundary_net([left, right, bottom, top], (len(bottom), len(left)), locate)
     loop = np.vstack([bottom[:-1], right[:-1], top[:0:-1], left[:0:-1]])
@@ -80,7 +80,8 @@ def _fill(net: Floats, locate: Locate, progress: Progress) -> Floats:
     origin, unit = local_frame(net.reshape(-1, dim))
     local = (net - origin) / unit
     _check_boundary(local, lambda point: locate(origin + unit * point))
-    best, best_score = local, (-np.inf, -np.inf)
+    best: Floats = local
+    best_score = -np.inf, -np.inf
     for attempt, grid in enumerate(_candidates(local, progress)):
         if attempt:
             grid = untangle_nodes(grid)
@@ -122,7 +123,7 @@ def _check_boundary(net: Floats, locate: Locate) -> None:
                 )
             for k in np.flatnonzero(volumes <= 0):
                 raise GeometryError(
-                    f"The boundary has an inner angle of 180 degrees or more at the block's corner or edge at "
+                    f"The block has an inner angle of 180 degrees or more at "
                     f"{locate(rim[0, 0].reshape(-1, dim)[k])}. Every grid folds there; split the block."
                 )
 

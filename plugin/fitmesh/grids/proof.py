@@ -69,10 +69,8 @@ def _determinant_nets(knots: Sequence[Floats], coefficients: Floats) -> tuple[Fl
     if dim == 2:
         scaled = _product(a[0], b[1]) - _product(a[1], b[0])
     else:
-        scaled = sum(
-            _product(columns[0][i], _product(a[j], b[k]) - _product(a[k], b[j]))
-            for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1))
-        )
+        minors = [_product(a[j], b[k]) - _product(a[k], b[j]) for j, k in ((1, 2), (2, 0), (0, 1))]
+        scaled = np.sum(list(map(_product, columns[0], minors)), axis=0)
     return scaled / _binomials(scaled.shape[dim:]), margins
 
 

@@ -137,14 +137,18 @@ class BandedSystem:
         self._slots = (np.minimum(rows, columns) * self._shape[1] + np.abs(rows - columns)).ravel()
 
     def assemble(self, hessian: Iterable[Blocks]) -> Floats:
-        """Sum a Hessian that is given for one pair of components at a time, which keeps the arrays in cache."""
+        """Sum a Hessian that comes one pair of components at a time, which keeps its arrays small."""
         entries = np.concatenate([self._rule.couple(blocks).take(self._coupled) for blocks in hessian])
-        band = np.bincount(self._slots, entries, math.prod(self._shape)).reshape(self._shape).T
+        band = (
+            np.asarray(np.bincount(self._slots, entries, math.prod(self._shape)), float)
+            .reshape(self._shape)
+            .T
+        )
         band[0] *= 2 + 1e-12  # The matrix is that sum plus its transpose; the excess outweighs rounding.
         return band
 
     def solve(self, band: Floats, load: Floats) -> Floats | None:
-        """Solve for a load shaped like the coefficients. `band` is used up. Return None if it is indefinite."""
+        """Solve for a load shaped like the coefficients, overwriting `band`. None if it is indefinite."""
         packed = np.empty((len(self._numbers), self._components))
         packed[self._numbers] = load[self._free]
         _, solved, failed = linalg.lapack.dpbsv(band, packed.ravel(), lower=True, overwrite_ab=True)

@@ -144,7 +144,8 @@ def _sample_with_heights(
 
 def _wall_layers(array: Floats, name: str) -> tuple[Floats, Floats]:
     axis, end = SIDES[name]
-    return array.take(end, axis), array.take(-2 if end else 1, axis)
+    layers = np.moveaxis(array, axis, 0)
+    return layers[end], layers[-2 if end else 1]
 
 
 def _first_edges(evaluate: Evaluate, parameters: Sequence[Floats], name: str) -> Floats:

@@ -159,7 +159,7 @@ def _feasible(jacobian: Floats, rate: Floats) -> tuple[float, float]:
     counted = np.abs(rate) > np.where(jacobian < 0, 300 * least_rate, 1e-9 * least_rate)
     roots, rising = -jacobian[counted] / rate[counted], rate[counted] > 0
     lows, highs = np.r_[-np.inf, np.sort(roots[rising])], np.r_[np.sort(roots[~rising]), np.inf]
-    first_high = np.searchsorted(highs, lows)
+    first_high = np.asarray(np.searchsorted(highs, lows))
     best = np.argmax(np.arange(len(lows)) - first_high)
     return lows[best], highs[first_high[best]]
 

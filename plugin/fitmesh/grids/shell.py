@@ -68,7 +68,7 @@ def _resampling(t: Floats, creases: Floats, at: Floats) -> Floats:
     from scipy.interpolate import make_interp_spline
 
     matrix = np.zeros((len(at), len(t)))
-    for a, b in itertools.pairwise(np.searchsorted(t, np.r_[0, creases, 1])):
+    for a, b in itertools.pairwise(np.flatnonzero(np.isin(t, np.r_[0, creases, 1]))):
         inside = (at >= t[a]) & (at <= t[b])
         matrix[inside] = 0
         matrix[inside, a : b + 1] = make_interp_spline(t[a : b + 1], np.eye(b + 1 - a), min(b - a, 3))(
@@ -78,7 +78,7 @@ def _resampling(t: Floats, creases: Floats, at: Floats) -> Floats:
 
 
 Misfit = Callable[[Face, Floats], Floats]
-"""Takes a face and the spline's points at its parameters. Gives an error at each point, 1 being just enough."""
+"""Takes a face and the spline's points at its parameters. Gives each point's error, which may be 1."""
 
 
 def others(items: Sequence[Floats], axis: int) -> list[Floats]:
@@ -113,7 +113,7 @@ def coarsest_knots(shell: Sequence[Face], count: int) -> list[Floats]:
 def fit_shell(
     shell: Sequence[Face], knots: Sequence[Floats], misfit: Misfit, max_spans: int
 ) -> tuple[SplineMap, float]:
-    """Refine `knots` until the boundary fits or has `max_spans`. Return the transfinite map and its misfit."""
+    """Refine `knots` until the boundary fits, up to `max_spans`. Return a transfinite map and its misfit."""
     while True:
         sites = [basis.greville(vector) for vector in knots]
         net = np.zeros((*map(len, sites), len(knots)))
@@ -148,9 +148,10 @@ def shell_energy(start: SplineMap) -> Callable[[Quadrature], Energy]:
 def _span_errors(
     shell: Sequence[Face], knots: Sequence[Floats], net: Floats, misfit: Misfit
 ) -> tuple[float, list[Floats]]:
-    """Return the worst misfit, and for each direction the misfit on each span that is that direction's fault."""
+    """Return the worst misfit, and on the spans of each direction the misfit that is its own fault."""
     breaks = [np.unique(vector) for vector in knots]
-    worst, errors = 0.0, [np.zeros(len(b) - 1) for b in breaks]
+    worst = 0.0
+    errors: list[Floats] = [np.zeros(len(b) - 1) for b in breaks]
     for face, (across, layer) in zip(shell, layers(net), strict=True):
         axes = [axis for axis in range(len(knots)) if axis != across]
         matrices = [basis.basis_matrix(knots[axis], t) for axis, t in zip(axes, face.parameters, strict=True)]

@@ -121,13 +121,13 @@ def _check_angles(shell: Sequence[Face], origin: Floats, unit: float) -> None:
         flat = ~(np.linalg.det(frames) > 1e-4 * np.linalg.norm(frames, axis=2).prod(axis=1))
         for point in strip[0][flat]:
             raise GeometryError(
-                f"The {given.SHELL_ORDER[k]} and {given.SHELL_ORDER[m]} faces meet at 180 degrees or more, or "
-                f"collapse, near {place(origin + unit * point)}. Every map folds there; split the solid."
+                f"The {given.SHELL_ORDER[k]} and {given.SHELL_ORDER[m]} faces meet at 180 degrees or more, "
+                f"or collapse, near {place(origin + unit * point)}. Every map folds there; split the solid."
             )
 
 
 def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> tuple[SplineMap, float]:
-    """Optimise with a rough boundary, where steps are cheap, and then tighten it. Also return how far it strays."""
+    """Optimise with a rough boundary, where steps are cheap, then tighten it. Return its error too."""
     knots: Sequence[Floats] = coarsest_knots(shell, 5)
     spline: SplineMap | None = None
     proven: list[tuple[SplineMap, float]] = []
