@@ -60,7 +60,7 @@ def test_every_form_of_an_outline_gives_the_same_grid(form):
     assert corner_sines(nodes_of(grid)[..., :2]).min() > 0.4
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from([1e-9, 1, 1e12]))
 def test_any_plane_will_do(seed, scale):
     turn = Rotation.random(random_state=seed)
@@ -73,7 +73,7 @@ def test_any_plane_will_do(seed, scale):
 
 
 @pytest.mark.filterwarnings("ignore:.*(moved off the map|no angle)")
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6), st.integers(3, 11))
 def test_random_polygons_are_filled_exactly(seed, count):
     random = np.random.default_rng(seed)

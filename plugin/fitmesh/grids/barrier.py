@@ -57,7 +57,7 @@ def wall_energy(start: SplineMap, walls: Sequence[str]) -> Callable[[Quadrature]
     """Ask for the boundary's own spacing throughout, and for right angles above all near the walls."""
 
     def energy(rule: Quadrature) -> Energy:
-        skew = np.ones(rule.weights.shape)
+        near_walls = np.zeros(rule.weights.shape)
         for axis, end in (SIDES[name] for name in walls):
             across, along = rule.parameters[axis], rule.parameters[1 - axis]
             weight = _WALL_WEIGHT * np.exp(-np.abs(across + end) / _WALL_DEPTH)
@@ -65,9 +65,10 @@ def wall_energy(start: SplineMap, walls: Sequence[str]) -> Callable[[Quadrature]
                 a, b = start.jacobian(*[corner, -end][:: 2 * axis - 1]).T
                 slant = np.dot(a, b) ** 2 / (np.dot(a, a) * np.dot(b, b))
                 weight = weight * _WALL_WEIGHT ** (-slant * np.exp(-np.abs(along - corner) / _CORNER_REACH))
-            skew += weight
+            near_walls += weight
         lengths = boundary_lengths(rule, refined(start, rule.knots).coefficients)
-        return Energy(lengths, rule.weights, shape=1.0, size=2.0, skew=skew)
+        # Without some weight on shape too, right angles are bought with a very uneven first layer.
+        return Energy(lengths, rule.weights, shape=1 + near_walls / 10, size=2.0, skew=1 + near_walls)
 
     return energy
 

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from fitmesh.grids.newton import Newton, boundary_mask
 from fitmesh.grids.quadrature import Quadrature
 
 _ENDS = slice(None, -1), slice(1, None)
-_MARGINS = 1, 2, 4, 8, 16, 32
+_MARGINS = 2, 4, 8, 16, 32
 _MAX_WINDOW = {2: 40_000, 3: 9_000}
-_MAX_REPAIRS = 200
+_MAX_REPAIRS = 50
+_POOR = 0.25
 
 
 def scaled_jacobians(nodes: Floats) -> Floats:
@@ -47,14 +47,27 @@ def inverted_cells(nodes: Floats) -> Ints:
 def untangle_nodes(nodes: Floats) -> Floats:
     """Return a copy in which interior nodes near inverted cells have moved, to mend as many as possible."""
     nodes = nodes.copy()
-    repairs = 0
     for margin in _MARGINS:
-        for window in _windows(inverted_cells(nodes), margin, nodes.shape[:-1]):
-            shape = nodes[window].shape[:-1]
-            if min(shape) > 2 and math.prod(shape) <= _MAX_WINDOW[len(shape)] and repairs < _MAX_REPAIRS:
-                _untangle_window(nodes[window])
-                repairs += 1
+        if not _improve_around(nodes, inverted_cells(nodes), margin):
+            break
     return nodes
+
+
+def polish_nodes(nodes: Floats) -> Floats:
+    """Return a copy in which interior nodes near poor cells have moved, where that betters the worst."""
+    nodes = nodes.copy()
+    _improve_around(nodes, np.argwhere(scaled_jacobians(nodes) < _POOR), 3)
+    return nodes
+
+
+def _improve_around(nodes: Floats, cells: Ints, margin: int) -> bool:
+    """Work in place on the clusters of `cells` that are small enough. Tell whether there was one."""
+    windows = [nodes[box] for box in _windows(cells, margin, nodes.shape[:-1])]
+    small = [window for window in windows if window[..., 0].size <= _MAX_WINDOW[nodes.shape[-1]]]
+    for window in small[:_MAX_REPAIRS]:
+        if min(window.shape[:-1]) > 2:
+            _improve_window(window)
+    return bool(small)
 
 
 def _windows(cells: Ints, margin: int, shape: tuple[int, ...]) -> list[tuple[slice, ...]]:
@@ -69,8 +82,8 @@ def _windows(cells: Ints, margin: int, shape: tuple[int, ...]) -> list[tuple[sli
     return [tuple(slice(s.start, s.stop + 1) for s in box) for box in ndimage.find_objects(clusters)]
 
 
-def _untangle_window(nodes: Floats) -> None:
-    """Move the interior nodes in place, if that leaves none of their corners inverted."""
+def _improve_window(nodes: Floats) -> None:
+    """Move the interior nodes in place, unless that makes the worst cell worse."""
     from scipy import ndimage
 
     shape, origin = nodes.shape[:-1], nodes.reshape(-1, nodes.shape[-1])[0].copy()
@@ -82,7 +95,9 @@ def _untangle_window(nodes: Floats) -> None:
     if not lengths.min() > 0:
         return
     free = ~boundary_mask(shape)
-    newton = Newton(rule, Energy(lengths, rule.weights, size=1.0, skew=0.2), local, free)
-    if not newton.untangle().any():
-        newton.smooth(steps=10, tolerance=1e-3)
+    newton = Newton(rule, Energy(lengths, rule.weights, size=1.0, focus=2.0), local, free)
+    if newton.untangle().any():
+        return
+    newton.smooth(steps=15, tolerance=1e-3)
+    if scaled_jacobians(newton.coefficients).min() >= scaled_jacobians(local).min() - 1e-12:
         nodes[free] = origin + size * newton.coefficients[free]

@@ -10,7 +10,7 @@ from fitmesh.errors import GeometryError, InputError, MeshingError, place
 from fitmesh.grids import faces as given
 from fitmesh.grids import polylines
 from fitmesh.grids.basis import transfinite
-from fitmesh.grids.cells import inverted_cells, scaled_jacobians, untangle_nodes
+from fitmesh.grids.cells import inverted_cells, polish_nodes, scaled_jacobians, untangle_nodes
 from fitmesh.grids.domain import NAMES, Locate, local_frame, require_simple
 from fitmesh.grids.optimise import FoldError, minimise
 from fitmesh.grids.sampling import point_counts
@@ -92,7 +92,7 @@ def _fill(net: Floats, locate: Locate, progress: Progress) -> Floats:
         if best_score[0] == 0 and (attempt or best_score[1] > _GOOD_ENOUGH):
             break
     net = net.copy()
-    net[interior] = origin + unit * untangle_nodes(best)[interior]
+    net[interior] = origin + unit * polish_nodes(untangle_nodes(best))[interior]
     if len(inverted := inverted_cells(net)):
         raise MeshingError(
             f"With these boundary nodes {len(inverted)} cell(s) stay inverted, the first at "

@@ -13,11 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.grids.basis import DEGREE, bezier_matrices, spans_of
+from fitmesh.grids.basis import DEGREE, along, bezier_matrices, spans_of
 
 # All steps are differences of the data, convex combinations or products: a few thousand roundings at most.
 _ROUNDING = 2.0**-40
-_MAX_HALVINGS = 16
+_MAX_HALVINGS = 48
 _MAX_COEFFICIENTS = 4_000_000
 
 
@@ -118,24 +118,33 @@ def _subdivide(nets: Floats, margins: Floats, lows: Floats, widths: Floats) -> t
     """Halve the boxes that are undecided. Each has a Bezier net, a lowest parameter and a width."""
     dim, order = lows.shape[1], nets.shape[1]
     corners = np.array(list(itertools.product((0, 1), repeat=dim)))
-    first_half = np.array([[math.comb(i, j) / 2**i for j in range(order)] for i in range(order)])
-    halves = first_half, first_half[::-1, ::-1]
     bound, failures = np.inf, []
     for depth in range(_MAX_HALVINGS + 1):
         least = nets.reshape(len(nets), -1).min(axis=1) - margins
         at_corners = nets[:, *(corners.T * (order - 1))]
         undecided = ~(least > 0)
         failed = undecided & ~(at_corners.min(axis=1) > margins)
-        if depth == _MAX_HALVINGS or undecided.sum() * nets[0].size * 2**dim > _MAX_COEFFICIENTS:
+        if depth == _MAX_HALVINGS or undecided.sum() * nets[0].size * 2 > _MAX_COEFFICIENTS:
             failed = undecided
         failures.append((lows + widths * corners[at_corners.argmin(axis=1)])[failed])
         split = undecided & ~failed
         bound = min(bound, least[~split].min(initial=np.inf))
         if not split.any():
             break
-        nets, margins, lows, widths = nets[split], margins[split], lows[split], widths[split] / 2
-        for axis in range(dim):
-            parts = [np.moveaxis(np.tensordot(half, nets, (1, axis + 1)), 0, axis + 1) for half in halves]
-            lows = np.vstack([lows, lows + widths * np.eye(dim)[axis]])
-            nets, margins, widths = np.concatenate(parts), np.tile(margins, 2), np.tile(widths, (2, 1))
+        nets, lows, widths = _halved(nets[split], lows[split], widths[split])
+        margins = np.tile(margins[split], 2)
     return float(bound), np.unique(np.vstack(failures), axis=0)
+
+
+def _halved(nets: Floats, lows: Floats, widths: Floats) -> tuple[Floats, Floats, Floats]:
+    """Cut each box across the direction in which its net bends most. All first halves come first."""
+    dim, order = lows.shape[1], nets.shape[1]
+    bends = [np.abs(np.diff(nets, 2, axis + 1)).reshape(len(nets), -1).max(axis=1) for axis in range(dim)]
+    cuts = np.eye(dim, dtype=bool)[np.argmax(bends, axis=0)]
+    first_half = np.array([[math.comb(i, j) / 2**i for j in range(order)] for i in range(order)])
+    halves = np.empty((2, *nets.shape))
+    for axis in np.flatnonzero(cuts.any(axis=0)).tolist():
+        for half, matrix in zip(halves, (first_half, first_half[::-1, ::-1]), strict=True):
+            half[cuts[:, axis]] = along([matrix], nets[cuts[:, axis]], axis + 1)
+    widths = np.where(cuts, widths / 2, widths)
+    return np.concatenate(halves), np.vstack([lows, lows + widths * cuts]), np.tile(widths, (2, 1))

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fitmesh.arrays import Floats, Ints
+from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, LimitError, MeshingError, place, require_choice, warn
 from fitmesh.grids.basis import kinks_of
 from fitmesh.grids.cells import inverted_cells, untangle_nodes
-from fitmesh.grids.spacing import Spacing, spread, through_kinks, with_end_steps
+from fitmesh.grids.spacing import Spacing, clustered, spread, through_kinks, with_first_steps
 
 Walls = str | Iterable[str]
 FirstCell = float | Mapping[str, float] | None
@@ -20,6 +20,7 @@ Evaluate = Callable[..., Floats]
 SIDES = {"bottom": (1, 0), "right": (0, -1), "top": (1, -1), "left": (0, 0), "back": (2, 0), "front": (2, -1)}
 """For each side, the direction that leaves it and its index in that direction."""
 MAX_POINTS = 50_000_000
+_CHUNK = 100_000
 
 
 def point_counts(points: Sequence[int], dim: int, name: str = "points") -> tuple[int, ...]:
@@ -80,10 +81,11 @@ def sample_map(
         if spacing[SIDES[name][0]] != "uniform":
             raise InputError(f"first_cell on the {name} side and spacing both place the same lines. Use one.")
     kinks = [_kinks_that_fit(knots[k], counts[k], "ijk"[k]) for k in range(dim)]
+    lines = [spread(count, rule) for count, rule in zip(counts, spacing, strict=True)]
     if heights:
-        nodes = _sample_with_heights(evaluate, counts, spacing, kinks, heights)
+        nodes = _sample_with_heights(evaluate, lines, kinks, heights)
     else:
-        nodes = on_grid([through_kinks(spread(counts[k], spacing[k]), kinks[k])[0] for k in range(dim)])
+        nodes = on_grid([through_kinks(*pair)[0] for pair in zip(lines, kinks, strict=True)])
     return _without_inverted_cells(nodes)
 
 
@@ -99,81 +101,72 @@ def _kinks_that_fit(knots: Floats, count: int, direction: str) -> Floats:
 
 
 def _sample_with_heights(
-    evaluate: Evaluate,
-    counts: Sequence[int],
-    spacing: Sequence[Spacing],
-    kinks: Sequence[Floats],
-    heights: Mapping[str, float],
+    evaluate: Evaluate, lines: Sequence[Floats], kinks: Sequence[Floats], heights: Mapping[str, float]
 ) -> Floats:
-    """Stretch all lines alike for the typical wall, then correct each line close to the wall only.
+    """Cluster all lines alike for the typical wall, then correct each line close to the wall only.
 
     Stretching each line by its own arc length would shear the whole interior.
     """
-    dim = len(counts)
-    lines = [spread(count, rule) for count, rule in zip(counts, spacing, strict=True)]
-    parameters = list(np.broadcast_arrays(*np.ix_(*lines)))
-    steps = {name: 1 / (counts[SIDES[name][0]] - 1) for name in heights}
-    wanted = {
-        name: steps[name] * heights[name] / _first_edges(evaluate, parameters, name) for name in heights
-    }
-    pinned: list[Ints] = []
-    for axis in range(dim):
-        typical = {name: np.exp(np.log(wanted[name]).mean()) for name in heights if SIDES[name][0] == axis}
-        if typical:
-            lines[axis] = _stretched(lines[axis], np.array([0, counts[axis] - 1]), typical, 1.0)
-        lines[axis], indices = through_kinks(lines[axis], kinks[axis])
-        pinned.append(indices)
-    parameters = list(np.broadcast_arrays(*np.ix_(*lines)))
+    parameters = np.meshgrid(*lines, indexing="ij")
+    wanted = {name: _wanted_steps(evaluate, parameters, name, height)[0] for name, height in heights.items()}
+    common = [_common_line(line, kinks[axis], _across(wanted, axis)) for axis, line in enumerate(lines)]
+    grids = list(np.meshgrid(*(line for line, _ in common), indexing="ij"))
     for _ in range(30):
         misfit = 0.0
-        for axis in {SIDES[name][0] for name in heights}:
-            wanted = {}
-            for name in (name for name in heights if SIDES[name][0] == axis):
-                shortfall = heights[name] / _first_edges(evaluate, parameters, name)
-                wall, first = _wall_layers(parameters[axis], name)
-                wanted[name] = np.abs(first - wall) * shortfall
-                misfit = max(misfit, np.abs(shortfall - 1).max())
-            parameters[axis] = np.moveaxis(_stretched(lines[axis], pinned[axis], wanted, 0.7), -1, axis)
+        for name, height in heights.items():
+            axis, end = SIDES[name]
+            steps, error = _wanted_steps(evaluate, grids, name, height)
+            line, rooms = common[axis]
+            distances = np.abs(line[:: 1 + 2 * end] + end)[: rooms[end] + 1]
+            _require_room(name, rooms[end] > 1 and steps.max() < 0.95 * distances[-1])
+            rows = np.moveaxis(grids[axis], axis, -1)[..., :: 1 + 2 * end]
+            rows[..., 1 : rooms[end]] = np.abs(with_first_steps(distances, steps) + end)[..., 1:-1]
+            misfit = max(misfit, error)
         if misfit < 1e-4:
-            return np.stack([evaluate(*row) for row in zip(*parameters, strict=True)])
-    raise InputError(
-        f"first_cell can't be met to better than {misfit:.2%}. It may be too large for the domain, or too "
-        "small for coordinates so far from the origin."
-    )
+            break
+    else:
+        warn(
+            f"first_cell is missed by up to {misfit:.2%}. That happens where two walls meet at a very wide "
+            "or narrow corner, or when it is too small for coordinates of this size."
+        )
+    chunks = np.array_split(np.arange(len(grids[0])), min(-(-grids[0].size // _CHUNK), len(grids[0])))
+    return np.concatenate([evaluate(*(grid[chunk] for grid in grids)) for chunk in chunks])
 
 
-def _wall_layers(array: Floats, name: str) -> tuple[Floats, Floats]:
+def _across(by_side: Mapping[str, Floats], axis: int) -> dict[str, Floats]:
+    return {name: value for name, value in by_side.items() if SIDES[name][0] == axis}
+
+
+def _common_line(line: Floats, kinks: Floats, wanted: Mapping[str, Floats]) -> tuple[Floats, dict[int, int]]:
+    """Cluster a line for its walls. Also return how many steps from each end may still be changed."""
+    if wanted:
+        typical = {SIDES[name][1]: float(np.exp(np.log(steps).mean())) for name, steps in wanted.items()}
+        _require_room(" and ".join(wanted), len(line) > len(typical) + 1 and sum(typical.values()) < 0.95)
+        line = clustered(len(line), typical)
+    line, pinned = through_kinks(line, kinks)
+    if len(wanted) == 2 and not len(kinks):
+        pinned = np.insert(pinned, 1, np.clip(np.searchsorted(line, 0.5), 2, len(line) - 3))
+    return line, {0: int(pinned[1]), -1: int(pinned[-1] - pinned[-2])}
+
+
+def _wanted_steps(
+    evaluate: Evaluate, grids: Sequence[Floats], name: str, height: float
+) -> tuple[Floats, float]:
+    """Estimate the steps off a wall that give edges of `height`. Also return the present edges' error."""
     axis, end = SIDES[name]
-    layers = np.moveaxis(array, axis, 0)
-    return layers[end], layers[-2 if end else 1]
-
-
-def _first_edges(evaluate: Evaluate, parameters: Sequence[Floats], name: str) -> Floats:
-    wall, first = (
-        evaluate(*layer) for layer in zip(*(_wall_layers(t, name) for t in parameters), strict=True)
-    )
-    lengths = np.hypot.reduce(first - wall, axis=-1)
+    layers = [np.moveaxis(grid, axis, 0)[:: 1 + 2 * end][:2] for grid in grids]
+    lengths = np.hypot.reduce(np.diff(evaluate(*layers), axis=0)[0], axis=-1)
     if not lengths.min() > 0:
         raise LimitError(f"first_cell on the {name} side is too small for coordinates of this size to hold.")
-    return lengths
+    return np.abs(layers[axis][1] - layers[axis][0]) * height / lengths, np.abs(lengths / height - 1).max()
 
 
-def _stretched(line: Floats, pinned: Ints, wanted: Mapping[str, Floats], reach: float) -> Floats:
-    """Return copies of `line` whose steps at the walls are as `wanted`, and that agree at `pinned`."""
-    stretched = np.tile(line, (*np.shape(next(iter(wanted.values()))), 1))
-    for low, high in {(pinned[0], pinned[1]), (pinned[-2], pinned[-1])}:
-        touched = {0: low == 0, -1: high == len(line) - 1}
-        ends = {SIDES[name][1]: step for name, step in wanted.items() if touched[SIDES[name][1]]}
-        if not ends:
-            continue
-        if high - low <= len(ends) or np.max(sum(ends.values())) > 0.95 * (line[high] - line[low]):
-            raise InputError(
-                f"first_cell on {' and '.join(wanted)} leaves no room for other cells before the next kink "
-                "or the far side. Make it smaller, or use more points."
-            )
-        steps = with_end_steps(np.diff(line[low : high + 1]), ends.get(0), ends.get(-1), reach)
-        stretched[..., low + 1 : high] = line[low] + np.cumsum(steps[..., :-1], axis=-1)
-    return stretched
+def _require_room(name: str, enough: bool) -> None:
+    if not enough:
+        raise InputError(
+            f"first_cell on the {name} side leaves no room for other cells before the next kink or the far "
+            "side. Make it smaller, or use more points."
+        )
 
 
 def _without_inverted_cells(nodes: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """How knots and grid lines are spread between 0 and 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,25 +53,43 @@ def through_kinks(t: Floats, kinks: Floats) -> tuple[Floats, Ints]:
     return shifted, pinned
 
 
-def with_end_steps(steps: Floats, first: Floats | None, last: Floats | None, reach: float = 1.0) -> Floats:
-    """Rescale (n,) `steps` smoothly so that they begin with `first` and end with `last`, keeping their sum.
+def clustered(count: int, end_steps: Mapping[int, float]) -> Floats:
+    """Return `count` parameters whose first step (key 0) or last step (key -1), or both, are as given.
 
-    The ends are arrays of one shape, which the result has in front of n. Near an end the steps grow by a
-    constant ratio, as under tanh stretching, and the end's pull fades out over `reach` of its share of them.
+    Steps grow by a constant ratio near such an end and level off further in, as under tanh stretching.
     """
-    ends = [(end, target) for end, target in ((0, first), (-1, last)) if target is not None]
-    distance = np.linspace(0, len(ends) / reach, len(steps))
+    distance = np.linspace(0, len(end_steps), count - 1)
     fading = np.log(np.cosh(3 * np.maximum(1 - distance, 0))) / np.log(np.cosh(3))
-    logs, loose = np.log(steps), np.ones(len(steps))
-    for end, target in ends:
-        pull = fading[::-1] if end else fading
-        logs = logs + np.log(target / steps[end])[..., None] * pull
-        loose -= pull
-    for _ in range(100):  # Newton's method on the logarithm of the sum, which is convex.
-        scaled = np.exp(logs)
-        total = scaled.sum(axis=-1, keepdims=True)
-        excess = np.log(total / steps.sum())
+    pulls = {end: fading[::-1] if end else fading for end in end_steps}
+    logs = sum(np.log(end_steps[end]) * pull for end, pull in pulls.items())
+    return np.r_[
+        0, _summing_to(1, np.asarray(logs), 1 - np.sum(list(pulls.values()), axis=0)).cumsum()[:-1], 1
+    ]
+
+
+def with_first_steps(distances: Floats, first: Floats) -> Floats:
+    """Return a copy of rising `distances` from a wall for each of `first`, changed to start with that step.
+
+    The change fades out well before the last distance if it can, and so leaves the interior alone.
+    """
+    reach = max(0.3 * distances[-1], 15 * first.max())
+    count = min(max(int(np.searchsorted(distances, reach)), 8), len(distances) - 1)
+    steps, s = np.diff(distances[: count + 1]), np.arange(count) / count
+    logs = np.log(steps) + np.log(first / steps[0])[..., None] * np.maximum(1 - s / 0.8, 0) ** 1.5
+    changed = np.tile(distances, (*first.shape, 1))
+    changed[..., 1:count] = _summing_to(distances[count], logs, s**2 * (1 - s) / 0.15).cumsum(axis=-1)[
+        ..., :-1
+    ]
+    return changed
+
+
+def _summing_to(total: float, logs: Floats, freedom: Floats) -> Floats:
+    """Return exp(logs + c freedom), with c found for each row by Newton's method on the log of its sum."""
+    for _ in range(100):
+        steps = np.exp(logs)
+        sums = steps.sum(axis=-1, keepdims=True)
+        excess = np.log(sums / total)
         if np.abs(excess).max() < 1e-14:
             break
-        logs = logs - np.clip(excess * total / (scaled @ loose)[..., None], -2, 2) * loose
-    return scaled
+        logs = logs - np.clip(excess * sums / (steps @ freedom)[..., None], -2, 2) * freedom
+    return steps

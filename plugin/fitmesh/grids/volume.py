@@ -119,7 +119,7 @@ def _check_angles(shell: Sequence[Face], origin: Floats, unit: float) -> None:
         slopes[3 - k // 2 - m // 2] = np.gradient(strip[0], axis=0)
         frames = np.stack([slopes[axis] for axis in range(3)], axis=1)
         flat = ~(np.linalg.det(frames) > 1e-4 * np.linalg.norm(frames, axis=2).prod(axis=1))
-        for point in strip[0][flat]:
+        for point in strip[-(edge % 2)][flat]:
             raise GeometryError(
                 f"The {given.SHELL_ORDER[k]} and {given.SHELL_ORDER[m]} faces meet at 180 degrees or more, "
                 f"or collapse, near {place(origin + unit * point)}. Every map folds there; split the solid."
