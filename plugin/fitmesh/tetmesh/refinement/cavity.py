@@ -22,6 +22,7 @@ from fitmesh.tetmesh.refinement.storage import (
     FIRST_DEAD,
     FIXED,
     FREE,
+    FRESH,
     INSIDE,
     LIVE,
     MARK,
@@ -32,7 +33,7 @@ from fitmesh.tetmesh.refinement.storage import (
     REGION,
     ROUND,
     ROW,
-    TRIES,
+    SETTLED,
     TWIN,
     Mesh,
     at,
@@ -296,7 +297,7 @@ def _empty(mesh: Mesh, cavity: Cavity, apex: int, mask: int) -> int:
         for corner in range(cell, cell + 4):
             mesh.homes[mesh.cells[corner]] = NONE
         mesh.cells[cell], mesh.cells[cell + TWIN], mesh.cells[cell + MARK] = NONE, mesh.counts[FIRST_DEAD], 0
-        mesh.counts[FIRST_DEAD] = cell
+        mesh.counts[FIRST_DEAD], mesh.states[cell // ROW] = cell, SETTLED
     mesh.counts[LIVE] += count - cavity.state[CELLS]
     cavity.state[CELLS] = 0
     return count
@@ -325,7 +326,7 @@ def commit(mesh: Mesh, cavity: Cavity, apex: int) -> None:
         cell = _new_cell(mesh)
         cells[cell], cells[cell + 1], cells[cell + 2] = cavity.cone[i], cavity.cone[i + 1], cavity.cone[i + 2]
         cells[cell + 3], cells[cell + REGION] = apex, cavity.cone[i + 3]
-        cells[cell + MARK], cells[cell + TRIES], cells[cell + ROUND] = 0, 0, cavity.state[THIS_ROUND]
+        cells[cell + MARK], cells[cell + ROUND], mesh.states[cell // ROW] = 0, cavity.state[THIS_ROUND], FRESH
         for face in range(cell, cell + 4):
             mesh.homes[cells[face]] = cell
             a, b, c = face_vertices(mesh, face)

@@ -9,11 +9,11 @@ from fitmesh.arrays import Floats, Ints
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.refinement import budget
 from fitmesh.tetmesh.refinement.cavity import THIS_ROUND, WORK
-from fitmesh.tetmesh.refinement.grading import grade
-from fitmesh.tetmesh.refinement.improvement import CHANGED, STUCK, improve_cells, survey
+from fitmesh.tetmesh.refinement.grading import SLACK, grade
+from fitmesh.tetmesh.refinement.improvement import STUCK, improve_cells, survey
 from fitmesh.tetmesh.refinement.insertion import refine_cells
 from fitmesh.tetmesh.refinement.sizing import Sizing
-from fitmesh.tetmesh.refinement.storage import END, TRIES
+from fitmesh.tetmesh.refinement.storage import END, FRESH, ROW, SETTLED
 from fitmesh.tetmesh.refinement.verification import verified_filling
 from fitmesh.tetmesh.refinement.workspace import Workspace
 from fitmesh.tetmesh.types import Filling, Surface
@@ -34,7 +34,7 @@ class _Aim(NamedTuple):
 
 
 _UNBLOCK = _Aim(0.02, 0.02, 3)  # A flat cell on the boundary would block the splitting of its walls.
-_POLISH = _Aim(0.5, 0.4, 16)
+_POLISH = _Aim(0.45, 0.4, 16)
 
 
 def refine(
@@ -98,24 +98,23 @@ def _size_field(work: Workspace, sizing: Sizing, samples: Floats, sizes: Floats)
 def _grade_from(work: Workspace, first: int, field: _Field | None) -> None:
     """Give the vertices from `first` on their sizes, and spread the consequences."""
     points = work.points
+    ungraded = work.mesh.ungraded[: len(points)]
     if field:
-        points[first:, 3] = np.minimum(points[first:, 3], field(points[first:, :3]))
-    if points[:, 3].min() == work.mesh.largest_size:
-        return
-    pending, lowered = np.arange(first, len(points)), np.zeros(len(points), np.int8)
-    while len(pending):
+        wanted = field(points[first:, :3])
+        ungraded[first:] |= SLACK * wanted < points[first:, 3]
+        points[first:, 3] = np.minimum(points[first:, 3], wanted)
+    while len(pending := np.flatnonzero(ungraded)):
+        pending = pending[np.argsort(points[pending, 3], kind="stable")]
         for start in range(0, len(pending), 50_000):
-            grade(work.mesh, work.cavity, pending[start : start + 50_000], lowered)
-        pending = np.flatnonzero(lowered)
-        pending = pending[np.argsort(points[pending, 3])]
+            grade(work.mesh, work.cavity, pending[start : start + 50_000])
 
 
 def _split(work: Workspace, field: _Field | None, report: Callable[[], None]) -> None:
     """Insert points in rounds, between which the new points get their sizes."""
-    work.rows[:, TRIES] = 0
-    idle, sorted_at = 0, 4000
+    work.unsettle()
+    idle, first, sorted_at = 0, 0, 5000
     for _ in range(_MOST_ROUNDS):
-        if work.cell_count > 5 * sorted_at:
+        if work.cell_count > 4 * sorted_at and len(work.points) > 1.2 * first:  # Else it would not pay.
             sorted_at = work.cell_count
             work.sort_cells()
         work.cavity.state[THIS_ROUND] += 1
@@ -126,22 +125,22 @@ def _split(work: Workspace, field: _Field | None, report: Callable[[], None]) ->
             report()
         _grade_from(work, first, field)
         idle = idle + 1 if len(work.points) == first else 0
-        if idle == 2:
+        if idle == SETTLED:
             return
 
 
 def _improve(work: Workspace, aim: _Aim, report: Callable[[float], None]) -> None:
     """Work on poor cells, worst first. Needles on the surface leave many past help, so effort is rationed."""
-    work.rows[:, TRIES] = CHANGED
+    work.unsettle()
     state = work.cavity.state
     ration = min(40 * work.cell_count + 200_000, 3_000_000) + 3 * work.cell_count
     for done in range(aim.passes):
         state[THIS_ROUND] += 1
         poor, scores = _poor_cells(work, aim.gentle)
-        states = work.mesh.cells[poor + TRIES]
-        again = (np.arange(len(poor)) < _SECOND_CHANCES) & (states != CHANGED)
+        states = work.mesh.states[poor // ROW]
+        again = (np.arange(len(poor)) < _SECOND_CHANCES) & (states != FRESH)
         stuck = poor[((states == STUCK) | again) & (scores < aim.forceful)]
-        changed = poor[(states == CHANGED) | again]
+        changed = poor[(states == FRESH) | again]
         boost = 1 + 8 / (1 + done) ** 2  # The first passes meet all the slivers.
         for queue, forceful, effort in (stuck, True, ration), (changed, False, boost * ration):
             target, stop = aim.forceful if forceful else aim.gentle, state[WORK] + effort

@@ -30,22 +30,23 @@ from fitmesh.tetmesh.refinement.cavity import (
     truncate,
 )
 from fitmesh.tetmesh.refinement.geometry import between, distance, normal, step
+from fitmesh.tetmesh.refinement.pointers import borrowed
 from fitmesh.tetmesh.refinement.smoothing import best_apex
 from fitmesh.tetmesh.refinement.storage import (
     END,
     FIXED,
     FREE,
+    FRESH,
     INSIDE,
     NONE,
     PARENT,
     POINTS,
     ROW,
-    TRIES,
+    SETTLED,
     TWIN,
     Mesh,
     add_vertex,
     at,
-    borrowed,
     cell_of,
     cell_quality,
     cone_quality,
@@ -58,8 +59,8 @@ from fitmesh.tetmesh.refinement.storage import (
     snap,
 )
 
-CHANGED, GOOD, STUCK, HOPELESS = 0, 1, 2, 3
-"""What a cell's TRIES says here: not yet tried, good enough, past gentle means, past all means."""
+STUCK, HOPELESS = 1, 2
+"""The states of a cell that is past gentle means, and past all means."""
 
 _WORK_PER_CALL = 200_000
 _GAIN = 1.02
@@ -71,12 +72,12 @@ def survey(stored: Mesh, target: float, poor: Ints, scores: Floats) -> int:
     """List the cells below the target with their qualities, and return how many there are."""
     mesh, count = borrowed(stored), 0
     for cell in range(0, mesh.counts[END], ROW):
-        if mesh.cells[cell] != NONE and mesh.cells[cell + TRIES] != GOOD:
+        if mesh.states[cell // ROW] != SETTLED:
             poor[count], scores[count] = cell, cell_quality(mesh, cell)
             if scores[count] < target:
                 count += 1
             else:
-                mesh.cells[cell + TRIES] = GOOD
+                mesh.states[cell // ROW] = SETTLED
     return count
 
 
@@ -95,9 +96,9 @@ def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, for
             # A new point has to earn its cells, or thin walls would be filled with points to no end.
             worthwhile = min(score + 0.015, 8.0 * score)
             if not (_collapse(mesh, cavity, cell) or _insert_near(mesh, cavity, cell, worthwhile)):
-                mesh.cells[cell + TRIES] = HOPELESS
+                mesh.states[cell // ROW] = HOPELESS
         elif not (_flip(mesh, cavity, cell, _GAIN * score) or _smooth(mesh, cavity, cell, target)):
-            mesh.cells[cell + TRIES] = STUCK
+            mesh.states[cell // ROW] = STUCK
     truncate(mesh, cavity, 0)
     return done
 
@@ -203,7 +204,7 @@ def _smooth(mesh: Mesh, cavity: Cavity, cell: int, target: float) -> bool:
             move(mesh, vertex, point)
             moved = True
             for i in range(cavity.state[CELLS]):
-                mesh.cells[cavity.cells[i] + TRIES] = CHANGED
+                mesh.states[cavity.cells[i] // ROW] = FRESH
             if cell_quality(mesh, cell) >= target:
                 break
     return moved

@@ -31,10 +31,13 @@ from fitmesh.tetmesh.refinement.cavity import (
     truncate,
 )
 from fitmesh.tetmesh.refinement.geometry import between, distance, normal, step
+from fitmesh.tetmesh.refinement.grading import SLACK
+from fitmesh.tetmesh.refinement.pointers import borrowed, prefetch
 from fitmesh.tetmesh.refinement.storage import (
     END,
     FIXED,
     FREE,
+    FRESH,
     INSIDE,
     MARK,
     NONE,
@@ -43,12 +46,11 @@ from fitmesh.tetmesh.refinement.storage import (
     REGION,
     ROUND,
     ROW,
-    TRIES,
+    SETTLED,
     TWIN,
     Mesh,
     add_vertex,
     at,
-    borrowed,
     cell_of,
     cone_quality,
     face_points,
@@ -65,8 +67,6 @@ _WORK_PER_CALL = 3_000_000
 _CORE = 2
 """The MARK of a cell that trimming must leave in the cavity."""
 _MOST_SWALLOWED = 40
-SETTLED = 2
-"""The number of TRIES after which a cell is left alone."""
 
 
 @kernel
@@ -75,22 +75,18 @@ def refine_cells(stored: Mesh, scratch: Cavity, start: int) -> int:
     mesh, cavity = borrowed(stored), borrowed(scratch)
     cell, pause = start, cavity.state[WORK] + _WORK_PER_CALL
     while cell < mesh.counts[END] and cavity.state[WORK] < pause and has_room(mesh):
-        tries = at(mesh.cells, cell + TRIES)
-        if (
-            mesh.cells[cell] != NONE
-            and tries < SETTLED
-            and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]
-        ):
+        tries = at(mesh.states, cell // ROW)
+        if tries != SETTLED and mesh.cells[cell + ROUND] < cavity.state[THIS_ROUND]:
             commits, too_large = cavity.state[COMMITS], False
             for face in range(cell, cell + 4):
                 if cavity.state[COMMITS] == commits and mesh.cells[face + PARENT] != NONE and not mesh.keep:
-                    too_large |= _refine_wall(mesh, cavity, face, tries > 0)
+                    too_large |= _refine_wall(mesh, cavity, face, tries > FRESH)
             if cavity.state[COMMITS] == commits:
-                too_large |= _refine_cell(mesh, cavity, cell, tries > 0)
-            if cavity.state[COMMITS] == commits and too_large and tries > 0:
+                too_large |= _refine_cell(mesh, cavity, cell, tries == SETTLED - 1)
+            if cavity.state[COMMITS] == commits and too_large and tries == SETTLED - 1:
                 _bisect(mesh, cavity, cell)
             if cavity.state[COMMITS] == commits:
-                mesh.cells[cell + TRIES] = tries + 1 if too_large else SETTLED
+                mesh.states[cell // ROW] = tries + 1 if too_large else SETTLED
             cavity.state[WORK] += 1
         cell += ROW
     truncate(mesh, cavity, 0)
@@ -103,24 +99,29 @@ def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
 
     Needles on the surface keep the mesh from being Delaunay, so such edges can thread between the vertices.
     """
-    u, v, longest = NONE, NONE, 0.0
-    for i in range(cell, cell + 4):
-        for j in range(cell, i):
-            a, b = at(mesh.cells, i), at(mesh.cells, j)
-            length = distance(position(mesh, a), position(mesh, b)) / (size_at(mesh, a) + size_at(mesh, b))
-            if length > longest:
-                u, v, longest = a, b, length
-    if 2.0 * longest < _STRAY_EDGE:
-        return
-    carrier = gather_edge(mesh, cavity, cell, u, v)
-    if carrier == FIXED:
-        return
-    point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
-    if mesh.keep:  # Walls that stay large would draw points ever nearer.
-        size = 0.5 * (size_at(mesh, u) + size_at(mesh, v))
-        _insert(mesh, cavity, point, carrier, NONE, size, size)
-    elif _carve(mesh, cavity, point, 0.0) and _trim(mesh, cavity, point, NONE):
-        commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
+    commits, tried = cavity.state[COMMITS], math.inf
+    while cavity.state[COMMITS] == commits:
+        u, v, longest = NONE, NONE, _STRAY_EDGE**2
+        for i in range(cell, cell + 4):
+            for j in range(cell, i):
+                a, b = at(mesh.cells, i), at(mesh.cells, j)
+                edge = minus(position(mesh, a), position(mesh, b))
+                stretch = 4.0 * dot(edge, edge) / (size_at(mesh, a) + size_at(mesh, b)) ** 2
+                if longest < stretch < tried:
+                    u, v, longest = a, b, stretch
+        if u == NONE:
+            return
+        tried, carrier = longest, gather_edge(mesh, cavity, cell, u, v)
+        if carrier == FIXED:
+            continue
+        point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
+        if mesh.keep:  # Walls that stay large would draw points ever nearer.
+            size = 0.5 * (size_at(mesh, u) + size_at(mesh, v))
+            _insert(mesh, cavity, point, carrier, NONE, size, size)
+        elif _carve(mesh, cavity, point, 0.0) and _trim(mesh, cavity, point, NONE):
+            commit(mesh, cavity, _new_vertex(mesh, cavity, point, carrier))
+        else:
+            return
 
 
 @lean
@@ -230,10 +231,21 @@ def _insert(
 
 @lean
 def _new_vertex(mesh: Mesh, cavity: Cavity, point: Point, carrier: int) -> int:
-    wanted = mesh.largest_size
+    """Add a vertex of the largest size that its walls and neighbours allow."""
+    size, excess = mesh.largest_size, 0.0
     for i in range(cavity.state[WALLS]):
-        wanted = min(wanted, mesh.wall_sizes[cavity.walls[4 * i + 3]])
-    return add_vertex(mesh, point, wanted, carrier)
+        size = min(size, mesh.wall_sizes[cavity.walls[4 * i + 3]])
+    for i in range(cavity.state[RIM]):
+        for other in face_vertices(mesh, cavity.rim[i]):
+            if size_at(mesh, other) != size:
+                growth = mesh.slope * distance(point, position(mesh, other))
+                size, excess = (
+                    min(size, size_at(mesh, other) + growth),
+                    max(excess, size_at(mesh, other) - growth),
+                )
+    vertex = add_vertex(mesh, point, size, carrier)
+    mesh.ungraded[vertex] = excess > SLACK * size
+    return vertex
 
 
 @leaf
@@ -263,6 +275,8 @@ def _carve(mesh: Mesh, cavity: Cavity, point: Point, size: float) -> bool:
                 if dot(gap, gap) < (0.9 * _CELL_RADIUS * min(size, size_at(mesh, vertex))) ** 2:
                     return False
                 add(mesh, cavity, cell_of(twin))
+                for k in range(1, 4):
+                    prefetch(mesh.cells, at(mesh.cells, (twin ^ k) + TWIN))
         i += 1
     return True
 

@@ -5,11 +5,9 @@ so `cell + i` is both corner i and face i. A wall is a face that lies on a trian
 its parent. A vertex has a carrier, which says where it may move.
 """
 
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import intrinsic, overload
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import leaf, lean
@@ -22,7 +20,10 @@ NONE = -1
 # A row holds four corners, then four of each of the next two, then single values. A dead cell's first
 # corner is NONE, and its first TWIN is the next dead cell.
 ROW = 16
-TWIN, PARENT, REGION, MARK, TRIES, ROUND = 4, 8, 12, 13, 14, 15
+TWIN, PARENT, REGION, MARK, ROUND = 4, 8, 12, 13, 14
+
+FRESH, SETTLED = 0, 3
+"""The states of a new cell, and of one that is dead or needs no work. Each stage names those between."""
 
 # Other carriers are 4 * triangle + k: the edge opposite its corner k, or its inside for k = INSIDE.
 FREE, FIXED, INSIDE = -1, -2, 3
@@ -39,9 +40,13 @@ class Mesh(NamedTuple):
     carriers: Ints
     homes: Ints
     """A cell at each vertex, or NONE if the vertex has been removed."""
+    ungraded: Ints
+    """Whether a vertex's size may disagree with its neighbours'."""
     smoothed: Ints
     """The last round in which each vertex was smoothed."""
     cells: Ints
+    states: Ints
+    """A byte for each cell, kept apart so that passing over settled cells is quick."""
     counts: Ints
     triangles: Ints
     """For each input triangle its three corners, then how many triangles share the edge opposite each."""
@@ -54,41 +59,6 @@ class Mesh(NamedTuple):
     """A distance that rounding a point cannot bridge."""
     keep: bool
     """Whether walls must stay as they are."""
-
-
-_Bundle = TypeVar("_Bundle")
-
-
-def borrowed(bundle: _Bundle) -> _Bundle:
-    """Replace the arrays of a kernel's argument by bare pointers, which are far cheaper to pass and compile.
-
-    Without compilation, or under NUMBA_BOUNDSCHECK, they stay arrays and so indices are checked.
-    """
-    return bundle
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _pointers(typing_context: Any, bundle: Any) -> Any:
-    is_array = [isinstance(member, numba.types.Array) for member in bundle]
-    members = [
-        numba.types.CPointer(m.dtype) if array else m for m, array in zip(bundle, is_array, strict=True)
-    ]
-    result = numba.types.NamedTuple(members, bundle.instance_class)
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = [builder.extract_value(arguments[0], i) for i in range(len(bundle))]
-        for i in np.flatnonzero(is_array):
-            values[i] = context.make_array(bundle[int(i)])(context, builder, values[i]).data
-        return context.make_tuple(builder, result, values)
-
-    return result(bundle), generate
-
-
-@overload(borrowed)  # type: ignore[untyped-decorator]
-def _compile_borrowed(bundle):  # type: ignore[no-untyped-def]
-    if numba.config.BOUNDSCHECK:
-        return lambda bundle: bundle
-    return lambda bundle: _pointers(bundle)
 
 
 @leaf
@@ -153,7 +123,7 @@ def add_vertex(mesh: Mesh, point: Point, size: float, carrier: int) -> int:
     mesh.counts[POINTS] += 1
     move(mesh, vertex, point)
     mesh.points[4 * vertex + 3] = size
-    mesh.carriers[vertex], mesh.smoothed[vertex] = carrier, 0
+    mesh.carriers[vertex], mesh.smoothed[vertex], mesh.ungraded[vertex] = carrier, 0, 0
     return vertex
 
 

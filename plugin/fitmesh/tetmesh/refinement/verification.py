@@ -8,6 +8,7 @@ import numpy as np
 from fitmesh.errors import MeshingError, place
 from fitmesh.jit import kernel
 from fitmesh.predicates.cells import orientations
+from fitmesh.tetmesh.refinement.pointers import borrowed
 from fitmesh.tetmesh.refinement.storage import (
     END,
     NONE,
@@ -17,7 +18,6 @@ from fitmesh.tetmesh.refinement.storage import (
     TWIN,
     Mesh,
     at,
-    borrowed,
     cell_of,
     face_vertices,
 )

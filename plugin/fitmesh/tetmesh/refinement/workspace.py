@@ -12,6 +12,7 @@ from fitmesh.tetmesh.refinement.storage import (
     FIRST_DEAD,
     FIXED,
     FREE,
+    FRESH,
     INSIDE,
     LIVE,
     NONE,
@@ -20,6 +21,7 @@ from fitmesh.tetmesh.refinement.storage import (
     POINTS,
     REGION,
     ROW,
+    SETTLED,
     TWIN,
     Mesh,
 )
@@ -57,8 +59,10 @@ class Workspace:
             points=np.column_stack([points, sizes]).ravel(),
             carriers=_carriers(surface, filling, keep),
             homes=homes,
+            ungraded=np.ones(len(points), np.int8),
             smoothed=np.zeros(len(points), np.int32),
             cells=cells.ravel(),
+            states=np.full(len(cells), FRESH, np.int8),
             counts=counts,
             triangles=np.column_stack([surface.triangles, _valences(surface)]).astype(np.int32).ravel(),
             wall_sizes=np.minimum(own, asked),
@@ -93,12 +97,18 @@ class Workspace:
             points=_grown(self.points.ravel(), 4 * vertices),
             carriers=_grown(mesh.carriers[: counts[POINTS]], vertices),
             homes=_grown(mesh.homes[: counts[POINTS]], vertices),
+            ungraded=_grown(mesh.ungraded[: counts[POINTS]], vertices),
             smoothed=_grown(mesh.smoothed[: counts[POINTS]], vertices),
             cells=_grown(self.rows.ravel(), ROW * rows),
+            states=_grown(mesh.states[: len(self.rows)], rows),
         )
         counts[POINT_ROOM], counts[CELL_ROOM] = vertices, ROW * rows
         if not has_room(self.mesh):
             raise MeshingError(f"The mesh has outgrown its indices at {self.cell_count:,} cells.")
+
+    def unsettle(self) -> None:
+        """Have the next stage look at every cell."""
+        self.mesh.states[: len(self.rows)] = np.where(self.rows[:, 0] == NONE, SETTLED, FRESH)
 
     def sort_cells(self) -> None:
         """Store the live cells along a Z-order curve, so that neighbours are near each other in memory."""
@@ -110,7 +120,8 @@ class Workspace:
         order = live[np.argsort(keys[rows[live, 0]], kind="stable")]
         moves = np.zeros(len(rows) + 1, np.int32)  # NONE indexes the last, and so stays NONE.
         moves[order] = ROW * (np.arange(len(order)) - order)
-        rows[: len(order)] = rows[order]
+        rows[: len(order)] = rows.take(order, axis=0)
+        mesh.states[: len(order)] = mesh.states[order]
         mesh.counts[END], mesh.counts[FIRST_DEAD] = ROW * len(order), NONE
         for links in self.rows[:, TWIN : TWIN + 4], mesh.homes[: len(points)]:
             links += moves[links // ROW]
@@ -134,7 +145,9 @@ class Workspace:
 
 
 def _grown(values: Array, length: int) -> Array:
-    grown = np.empty(length, values.dtype)
+    """Copy into a longer array that starts on a cache line."""
+    spare = np.empty(length + 64, values.dtype)
+    grown = spare[-spare.ctypes.data % 64 // spare.itemsize :][:length]
     grown[: len(values)] = values
     return grown
 
