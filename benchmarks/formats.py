@@ -56,7 +56,7 @@ def warmed(*files):
     """The package, with all that these files need imported."""
     import h5py  # noqa: F401
 
-    import fitmesh_io.vtk
+    import fitmesh_io.vtk.xml
     from fitmesh_io.formats import by_extension
 
     for file in files:

@@ -108,7 +108,7 @@ def convert(
 ) -> None:
     """Read `source` and write it as `target`, with the options and the guarantees of `read` and `write`.
 
-    `format` is the target's. PyVista is imported only if one of the two is a VTK file.
+    `format` is the target's. PyVista is imported only if one of the two is one of VTK's XML files.
 
     Example:
         >>> import fitmesh, pyvista as pv

@@ -31,7 +31,7 @@ FORMATS = {
     "su2": Format("SU2", "su2", ".su2", rb"(?:\s|%[^\n]*\n)*(?:NDIME|NZONE)\s*="),
     "vtk": Format(
         "VTK",
-        "vtk",
+        "vtk.format",
         ".vtk .vtu .vts .vtp .vtm .vtmb .vti .vtr .pvtu .pvts .pvtp",
         rb"# vtk DataFile|\s*(?:<[?!][^>]*>\s*)*<VTKFile",
     ),

@@ -20,6 +20,7 @@ from fitmesh_io.model import Block, Group, Link
 
 VERSION = 1
 HEADER, IDS = "fitmesh_labels", "fitmesh_label_ids"
+_CHUNK = 8192  # Cells at a time, so that temporaries stay in the processor's cache.
 
 
 def encode(block: Block) -> dict[str, Array]:
@@ -78,13 +79,19 @@ def _fingerprint(block: Block, ids: Ints) -> str:
     for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):
         scrambled *= np.uint64(multiplier)
         scrambled ^= scrambled >> np.uint64(31)
+    digest = hashlib.sha256()
     if block.shape is None:
-        sums = np.add.reduceat(scrambled[block.cells.connectivity], block.cells.offsets[:-1])
+        for start in range(0, block.n_cells, _CHUNK):
+            offsets = block.cells.offsets[start : start + _CHUNK + 1]
+            values = scrambled.take(block.cells.connectivity[offsets[0] : offsets[-1]])
+            digest.update(
+                np.ascontiguousarray(np.add.reduceat(values, offsets[:-1] - offsets[0]), "<u8").data
+            )
     else:
         sums = np.squeeze(scrambled.reshape(block.shape[::-1]))
         for axis in range(sums.ndim):
             sums = np.delete(sums, 0, axis) + np.delete(sums, -1, axis)
-    digest = hashlib.sha256(np.ascontiguousarray(sums, "<u8").data)
+        digest.update(np.ascontiguousarray(sums, "<u8").data)
     digest.update(np.ascontiguousarray(ids, "<i8").data)
     return f"{len(block.points)}:{block.n_cells}:{digest.hexdigest()[:16]}"
 

@@ -8,10 +8,9 @@ from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray,
 from vtkmodules.vtkCommonDataModel import vtkCellArray
 
 from fitmesh_io.arrays import Array, Ints
-from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS, HEXAHEDRON, POLYHEDRON, QUAD, TRIANGLE
-from fitmesh_io.cells import Cells, spans
-
-_STRIP, _PIXEL, _VOXEL = 6, 8, 11
+from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS, POLYHEDRON
+from fitmesh_io.cells import Cells
+from fitmesh_io.vtk.plain_cells import simplified
 
 
 def from_dataset(dataset: pv.DataSet) -> tuple[Cells, Array | slice]:
@@ -27,13 +26,6 @@ def from_dataset(dataset: pv.DataSet) -> tuple[Cells, Array | slice]:
         faces = Cells.polygons(*_arrays(grid.GetPolyhedronFaces())).take(face_ids)
         cells = Cells(cells.types, cells.offsets, cells.connectivity, faces, face_offsets)
     return simplified(cells)
-
-
-def simplified(cells: Cells) -> tuple[Cells, Array | slice]:
-    """The cells with ordinary ones for pixels, voxels and strips, and which of the given each came from."""
-    if _PIXEL in cells.counts or _VOXEL in cells.counts:
-        cells = _without_voxels(cells)
-    return _without_strips(cells) if _STRIP in cells.counts else (cells, slice(None))
 
 
 def to_unstructured(cells: Cells) -> pv.UnstructuredGrid:
@@ -76,21 +68,3 @@ def _cell_array(offsets: Ints, connectivity: Ints) -> Any:
     arrays = (np.ascontiguousarray(array, np.int64) for array in (offsets, connectivity))
     cell_array.SetData(*(numpy_to_vtkIdTypeArray(array, deep=True) for array in arrays))
     return cell_array
-
-
-def _without_voxels(cells: Cells) -> Cells:
-    types, connectivity = cells.types.copy(), cells.connectivity.copy()
-    for old, new, order in (_PIXEL, QUAD, [0, 1, 3, 2]), (_VOXEL, HEXAHEDRON, [0, 1, 3, 2, 4, 5, 7, 6]):
-        starts = cells.offsets[:-1][types == old, None]
-        connectivity[starts + np.arange(len(order))] = cells.connectivity[starts + order]
-        types[types == old] = new
-    return Cells(types, cells.offsets, connectivity, cells.faces, cells.face_offsets)
-
-
-def _without_strips(cells: Cells) -> tuple[Cells, Ints]:
-    strips, others = np.flatnonzero(cells.types == _STRIP), np.flatnonzero(cells.types != _STRIP)
-    counts = cells.sizes[strips] - 2
-    starts, sources = spans(cells.offsets[strips], counts), np.repeat(strips, counts)
-    odd = (starts - cells.offsets[sources]) % 2
-    triangles = cells.connectivity[np.column_stack([starts + odd, starts + 1 - odd, starts + 2])]
-    return Cells.concatenate([cells.take(others), Cells.uniform(TRIANGLE, triangles)]), np.r_[others, sources]

@@ -81,11 +81,11 @@ def test_coordinates_that_are_not_finite_are_refused(mesh, tmp_path):
         fitmesh.write(mesh, tmp_path / "mesh.cgns")
 
 
-def test_converting_without_vtk_files_imports_no_pyvista(tmp_path):
+def test_converting_without_xml_files_imports_no_pyvista(tmp_path):
     write_blocks([brick((3, 3, 3))], tmp_path / "a.xyz")
     script = """
 import sys, fitmesh
-names = ["a.xyz", "b.cgns", "c.msh", "d.su2", "e/e.foam", "f.cgns"]
+names = ["a.xyz", "b.cgns", "c.msh", "d.su2", "e/e.foam", "e.vtk", "f.cgns"]
 for source, target in zip(names, names[1:]):
     fitmesh.convert(source, target)
 assert not {"pyvista", "vtkmodules", "numba", "meshio"} & set(sys.modules)

@@ -131,7 +131,7 @@ def with_all_attributes(mesh):
         ),
     ],
 )
-def test_our_legacy_reader_agrees_with_vtks(make, binary, tmp_path):
+def test_our_legacy_reader_and_writer_agree_with_vtks(make, binary, tmp_path):
     with_all_attributes(make()).save(tmp_path / "mesh.vtk", binary=binary)
     (ours,), (theirs,) = read_blocks(tmp_path / "mesh.vtk"), to_blocks(pv.read(tmp_path / "mesh.vtk"))
     assert np.array_equal(ours.points, theirs.points)
@@ -139,6 +139,12 @@ def test_our_legacy_reader_agrees_with_vtks(make, binary, tmp_path):
     assert corner_sets(ours, ours.cells) == corner_sets(theirs, theirs.cells)
     assert ours.field_data["text"].tolist() == theirs.field_data["text"].tolist()
     assert_same_fields(ours, theirs)
+    write_blocks([ours], tmp_path / "again.vtk", binary=binary)
+    (again,) = to_blocks(pv.read(tmp_path / "again.vtk"))
+    assert corner_sets(again, again.cells) == corner_sets(ours, ours.cells)
+    assert len(again.cells.faces or ()) == len(ours.cells.faces or ())
+    assert again.field_data["text"].tolist() == ours.field_data["text"].tolist()
+    assert all(np.array_equal(again.cell_data[k], v, equal_nan=True) for k, v in ours.cell_data.items())
 
 
 @pytest.mark.parametrize("binary", [True, False])

@@ -1,6 +1,5 @@
 """Read the element sections of an unstructured zone."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +40,7 @@ def read_sections(zone: Node, points: Floats, dimension: int, version: float) ->
             continue
         elements = _elements(node, code, last - first + 1, version)
         check_range(elements.connectivity, len(points), f"the section {node.name!r}", first=1)
-        elements = replace(elements, connectivity=elements.connectivity - 1)
+        elements.connectivity[:] -= 1
         sections.append(Section(node, first, elements, code == NGON and dimension == 3))
         if sections[-1].of_polyhedra and node.get("ParentElements"):
             polygons.append(sections[-1])

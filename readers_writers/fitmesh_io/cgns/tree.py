@@ -56,7 +56,8 @@ class Node:
 
     @property
     def integers(self) -> Ints:
-        return self._numbers("iu", "integers").astype(np.int64, copy=False)
+        """The value as a new flat array."""
+        return self._numbers("iu", "integers").astype(np.int64)
 
     @property
     def floats(self) -> Floats:

@@ -37,9 +37,11 @@ def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str:
             raise FileFormatError(f"{f'its part {path.name}' if parents else 'it'} is truncated")
         if (kind := _READERS.get(found[1].decode())) is None:
             raise FileFormatError(f"it holds a {found[1].decode()}, which is not supported")
-        _check_xml(content, kind)
+        appended = content.find(b"<AppendedData")
+        markup = content[: appended if appended >= 0 else None]
+        _check_xml(markup, kind, len(content))
         is_index = kind not in _DATASETS
-        parts = re.findall(rb'\s(?:file|Source)="([^"]+)"', content) if is_index else []
+        parts = re.findall(rb'\s(?:file|Source)="([^"]+)"', markup) if is_index else []
     for name in parts:
         part = path.parent / unescape(name.decode(errors="replace"))
         if not part.is_file() or part.resolve() in parents:
@@ -48,8 +50,8 @@ def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str:
     return kind
 
 
-def _check_xml(content: mmap.mmap, kind: str) -> None:
-    room = 8 * len(content) * (_BEST_COMPRESSION if b"compressor" in content[:4096] else 1)
+def _check_xml(content: bytes, kind: str, size: int) -> None:
+    room = 8 * size * (_BEST_COMPRESSION if b"compressor" in content[:4096] else 1)
     _check_counts([int(count) for count in _XML_COUNTS.findall(content)], room)
     for extent in re.findall(rb'Extent="([-\d\s]+)"', content) if "Unstructured" not in kind else []:
         ends = np.array(extent.split(), float)

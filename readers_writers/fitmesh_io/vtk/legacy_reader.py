@@ -14,6 +14,7 @@ from fitmesh_io.errors import FileFormatError
 from fitmesh_io.model import Block
 from fitmesh_io.numerals import numbers
 from fitmesh_io.validation import check_range
+from fitmesh_io.vtk.plain_cells import STRIP
 
 _TYPES = {
     "bit": "u1",
@@ -24,7 +25,7 @@ _TYPES = {
     "unsigned_short": "u2",
     "int": "i4",
     "unsigned_int": "u4",
-    "vtkidtype": "i4",
+    "vtkidtype": "i8",
     "long": "i8",
     "unsigned_long": "u8",
     "float": "f4",
@@ -41,7 +42,6 @@ _WIDTHS = {
     "EDGE_FLAGS": 1,
 }
 _SURFACE_CELLS = "VERTICES", "LINES", "POLYGONS", "TRIANGLE_STRIPS"
-_STRIP = 6
 _MOST_IMPLIED_POINTS = 10**8
 _LINE = re.compile(rb"\s*([^\n]*)\n?")
 _BLANK_LINE = re.compile(rb"\n[ \r]*\n(?!\s*INFORMATION)|\Z")
@@ -111,7 +111,8 @@ class _Stream:
             return self._text_array(count, dtype)
         if type_name == "bit":
             return np.unpackbits(np.frombuffer(self._take((count + 7) // 8), np.uint8), count=count)
-        return np.frombuffer(self._take(count * dtype.itemsize), dtype.newbyteorder(">")).astype(dtype)
+        stored = np.dtype(">i4") if type_name == "vtkidtype" else dtype.newbyteorder(">")
+        return np.frombuffer(self._take(count * stored.itemsize), stored).astype(dtype)
 
     def _text_array(self, count: int, dtype: np.dtype) -> Array:
         end = self._find(_NOT_IN_NUMBERS, self._at)
@@ -186,7 +187,7 @@ def _cell_list(stream: _Stream, count: int, size: int) -> tuple[Ints, Ints]:
         if not offsets[0] and offsets[-1] == size and (np.diff(offsets) >= 0).all():
             return offsets, values
     else:
-        values = stream.array(size, "int").astype(np.int64)
+        values = stream.array(size, "vtkIdType")
         if (lists := counted_lists(values, count)) is not None:
             return lists
     raise FileFormatError("the sizes of its cells don't add up to what its header promises")
@@ -232,7 +233,7 @@ def _surface_cells(key: str, offsets: Ints, connectivity: Ints) -> Cells:
         "VERTICES": np.where(cells.sizes == 1, VERTEX, POLY_VERTEX),
         "LINES": np.where(cells.sizes == 2, LINE, POLY_LINE),
         "POLYGONS": cells.types,
-        "TRIANGLE_STRIPS": np.full(len(cells), _STRIP),
+        "TRIANGLE_STRIPS": np.full(len(cells), STRIP),
     }
     return replace(cells, types=types[key].astype(np.uint8))
 

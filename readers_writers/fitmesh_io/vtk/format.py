@@ -1,0 +1,101 @@
+"""Read and write VTK files. Names travel as the field arrays of labels.py."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fitmesh_io import labels, links
+from fitmesh_io.cell_types import CELL_TYPES, PYRAMID, WEDGE, WEDGE_15, WEDGE_18
+from fitmesh_io.cells import Cells
+from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.flatten import flatten
+from fitmesh_io.formats import FORMATS
+from fitmesh_io.model import Block
+from fitmesh_io.numerals import blaming
+from fitmesh_io.orientation import signed_volumes
+from fitmesh_io.validation import validate
+from fitmesh_io.vtk import legacy_reader, legacy_writer
+from fitmesh_io.vtk.plain_cells import simplified
+
+_MIRRORED_PRISM = [0, 2, 1, 3, 5, 4, 8, 7, 6, 11, 10, 9, 12, 14, 13, 17, 16, 15]
+_PYVISTA_BOOLEANS = {"_PYVISTA_BITARRAY_POINT_": "point_data", "_PYVISTA_BITARRAY_CELL_": "cell_data"}
+
+
+def read(path: Path) -> list[Block]:
+    with path.open("rb") as file:
+        is_legacy = b"# vtk datafile" in file.read(20).lower()
+    if is_legacy:
+        blocks = _read_legacy(path)
+    else:
+        from fitmesh_io.vtk import xml
+
+        blocks = xml.read(path)
+    return [_with_current_prisms(_with_booleans(block)) for block in blocks]
+
+
+def _read_legacy(path: Path) -> list[Block]:
+    with blaming(path, "VTK"):
+        block = legacy_reader.read(path.read_bytes())
+    if block.shape is None:
+        cells, sources = simplified(block.cells)
+        fields = {name: values[sources] for name, values in block.cell_data.items()}
+        block = replace(block, layout=cells, cell_data=fields)
+    validate([block])
+    return links.verified([labels.decode(block)])
+
+
+def holds_surfaces(path: Path) -> bool:
+    """Whether the file is PolyData, or a collection of nothing else."""
+    with path.open("rb") as file:
+        start = file.read(1 << 16)
+    parts = set(re.findall(rb'file="[^"]*\.(\w+)"', start))
+    return parts == {b"vtp"} or bool(re.search(rb'(?i)type="P?PolyData"|DATASET\s+POLYDATA', start[:1024]))
+
+
+def write(blocks: list[Block], path: Path, *, binary: bool = True) -> None:
+    suffix = path.suffix.lower()
+    if suffix.startswith(".pvt"):
+        raise FileFormatError(f"partitioned files are only read. Write a .{suffix[2:]} file")
+    if suffix != ".vtk" and suffix in FORMATS["vtk"].extensions.split():
+        from fitmesh_io.vtk import xml
+
+        xml.write(blocks, path, binary)
+    else:
+        structured = len(blocks) == 1 and blocks[0].shape is not None
+        legacy_writer.write(blocks[0] if structured else flatten(blocks), path, binary)
+
+
+def _with_booleans(block: Block) -> Block:
+    """PyVista saves boolean arrays as bytes, with a list of their names."""
+    for mark, attribute in _PYVISTA_BOOLEANS.items():
+        if mark in block.field_data:
+            others = dict(block.field_data)
+            names, fields = others.pop(mark), getattr(block, attribute)
+            changed: Any = {attribute: fields | {name: fields[name] != 0 for name in names if name in fields}}
+            block = replace(block, field_data=others, **changed)
+    return block
+
+
+def _with_current_prisms(block: Block) -> Block:
+    """Before release 9.7, VTK ordered prisms the other way round, and a file doesn't say which it follows."""
+    if block.shape is not None or not block.cells.counts.keys() & {WEDGE, WEDGE_15, WEDGE_18}:
+        return block
+    cells, prisms, others = block.cells, 0.0, 0.0
+    for number, _, rows in cells.by_type():
+        linear = CELL_TYPES[number].linear
+        if CELL_TYPES[number].dimension == 3 and linear <= PYRAMID:
+            sample = Cells.uniform(linear, rows[:: len(rows) // 1000 + 1, : CELL_TYPES[linear].nodes])
+            votes = np.sign(signed_volumes(block.points, sample)).sum()
+            prisms, others = (prisms + votes, others) if linear == WEDGE else (prisms, others + votes)
+    if prisms >= 0 or others < 0:  # A mesh that is inside out as a whole is left so.
+        return block
+    connectivity = cells.connectivity.copy()
+    for number, ids, rows in cells.by_type():
+        if CELL_TYPES[number].linear == WEDGE:
+            size = rows.shape[1]
+            connectivity[cells.offsets[ids, None] + np.arange(size)] = rows[:, _MIRRORED_PRISM[:size]]
+    warn("Reordered the prisms' nodes: they follow the convention of VTK before release 9.7.")
+    return replace(block, layout=replace(cells, connectivity=connectivity))
