@@ -68,8 +68,8 @@ def free_stream(kind, value):
     return {"type": kind, "freestreamValue": f"uniform {foam.as_text(value)}", "value": "$internalField"}
 
 
-def solve(case, grid, iterations):
-    """Return the history of the lift and drag coefficients, at every tenth iteration."""
+def solve(case, grid, iterations, start):
+    """Return the lift and drag coefficients at every tenth iteration, from the case `start` if given."""
     fitmesh.write(fitmesh.extrude(grid, length=1, kind="empty"), case / "mesh.foam")
     eddies = 3 / REYNOLDS
     fields = {
@@ -80,15 +80,17 @@ def solve(case, grid, iterations):
     }
     settings = {"functions": {"forces": FORCES}, "schemes": SCHEMES, "solution": SOLUTION}
     foam.set_up(case, fields, viscosity=1 / REYNOLDS, iterations=iterations, **settings)
+    if start:
+        foam.run(case, "mapFields", f"../{start}", "-consistent", "-sourceTime", "latestTime")
     foam.run(case, "simpleFoam")
     table = (case / "postProcessing/forces/0/force.dat").read_text().replace("(", " ").replace(")", " ")
     return 2 * np.loadtxt(table.splitlines(), usecols=(2, 1))
 
 
-def report(name, grid, iterations, axes):
+def report(name, grid, iterations, axes, start=None):
     """Print the final coefficients, and their range over the last fifth of the iterations."""
     case, before = OUTPUT / name.replace(" ", "_"), resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime
-    history = solve(case, grid, iterations)
+    history = solve(case, grid, iterations, start)
     seconds = resource.getrusage(resource.RUSAGE_CHILDREN).ru_utime - before
     (lift, drag), errors = history[-1], history[-1] / CFL3D - 1
     drift = np.ptp(history[-len(history) // 5 :], axis=0)
@@ -106,9 +108,10 @@ def main():
     print(f"\nNACA 0012 at 10 degrees. CFL3D: CL {CFL3D[0]}, CD {CFL3D[1]}; the aim is within 2% and 8%.")
     figure, axes = plt.subplots()
     report("NASA 113x33", nasa_grid(), 3000, axes)
-    for level, iterations in enumerate([3000, 4000, 5000][: 2 + large()]):
-        ni, nj = 112 * 2**level + 1, 32 * 2**level + 1
-        report(f"fitmesh {ni}x{nj}", our_grid((ni, nj), 1e-5 / 2**level), iterations, axes)
+    report("fitmesh 113x33", our_grid((113, 33), 1e-5), 3000, axes)
+    report("fitmesh 225x65", our_grid((225, 65), 5e-6), 4000, axes)
+    if large():
+        report("fitmesh 449x129", our_grid((449, 129), 2.5e-6), 5000, axes, start="fitmesh_225x65")
     axes.set(xlabel="x / chord", ylabel="pressure coefficient", ylim=(1.2, -6))
     axes.legend()
     figure.savefig(OUTPUT / "pressure.png", dpi=130)

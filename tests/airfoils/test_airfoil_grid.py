@@ -229,5 +229,9 @@ def test_bad_options_are_refused(options):
 def test_requests_past_the_limits_are_refused():
     with pytest.raises(LimitError):
         fitmesh.airfoil_grid(section(HALF), points=(6000, 6000))
+    with pytest.raises(LimitError, match="double precision"):
+        fitmesh.airfoil_grid(section(HALF).translate((1e9, 1e9, 0)), points=(65, 33), first_cell=1e-9)
+    with pytest.raises(InputError, match="room"):
+        fitmesh.airfoil_grid(curve(np.cos(TURN) + 5j * np.sin(TURN)), farfield=2)
     with pytest.raises(GeometryError, match="O-topology"):
         fitmesh.airfoil_grid(section(HALF), angle_of_attack=90)

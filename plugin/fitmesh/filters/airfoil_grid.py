@@ -196,7 +196,7 @@ def _blocks(grid: AirfoilGrid, level_axis: int, level: float) -> list[Block]:
         flat = nodes.transpose(1, 0, 2).reshape(-1, 2)
         return Block(np.insert(flat, level_axis, level, axis=1), (len(nodes), nodes.shape[1], 1), name=name)
 
-    main = block(grid.around, "" if grid.wake is None else "main")
+    main = block(grid.blocks[0], "main" if len(grid.blocks) > 1 else "")
     ids = main.point_ids[0]
     inner, cut = ids[0], grid.cut
     wall = Cells.lattice(inner[cut : len(inner) - cut])
@@ -204,9 +204,9 @@ def _blocks(grid: AirfoilGrid, level_axis: int, level: float) -> list[Block]:
         return [_named(main, wall, [main.side(1, -1)], [Link("seam", ids[:, 0], ids[:, -1])])]
     outer = [main.side(0, 0), main.side(1, -1), main.side(0, -1)]
     lower, upper = inner[cut::-1], inner[-cut - 1 :]
-    if grid.wake is None:
+    if len(grid.blocks) == 1:
         return [_named(main, wall, outer, [Link("cut", lower[::-1], upper[::-1])])]
-    wake = block(grid.wake, "wake")
+    wake = block(grid.blocks[1], "wake")
     edges = wake.point_ids[0]
     joins = [Link("lower_cut", edges[0], lower, "main"), Link("upper_cut", edges[-1], upper, "main")]
     return [_named(main, wall, outer, []), _named(wake, wake.side(0, 0), [wake.side(0, -1)], joins)]

@@ -1,17 +1,18 @@
 """From a section to the proven blocks of a C- or O-grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.errors import MeshingError
+from fitmesh.errors import InputError, LimitError, MeshingError
 from fitmesh.grids.airfoil import maps, nodes, wake
 from fitmesh.grids.airfoil.marching import FoldedError, Smoothing
 from fitmesh.grids.airfoil.polygon import as_pairs, crossing_of
 from fitmesh.grids.airfoil.section import Section
 from fitmesh.grids.airfoil.wall import EDGE_SIZE
+from fitmesh.grids.basis import kinks_of
 from fitmesh.grids.cells import scaled_jacobians
 from fitmesh.grids.spline_map import SplineMap
 from fitmesh.progress import Progress, silent
@@ -45,14 +46,13 @@ class AirfoilGrid:
     """The nodes of a grid, in the user's coordinates.
 
     Attributes:
-        around: (ni, nj, 2) nodes. i runs clockwise and j outward.
-        wake: The nodes of the block behind a C-grid's base, if it has one. i runs downstream and j upward.
+        blocks: (ni, nj, 2) nodes, with i running clockwise and j outward. Behind a C-grid's base there is a
+            second block, in which i runs downstream and j upward.
         cut: The number of cells along each side of the wake; 0 for an O-grid.
         maps: The proven map of each block, in chords from the nose.
     """
 
-    around: Floats
-    wake: Floats | None
+    blocks: tuple[Floats, ...]
     cut: int
     maps: tuple[SplineMap, ...]
 
@@ -81,13 +81,15 @@ def _base_cells(section: Section, request: Request) -> int:
     """Return the even number of cells across a base that grow gently from the first cell at each corner."""
     half = abs(section.ends[1] - section.ends[0]) / 2
     graded = np.log1p(half / request.first_cell * (_BASE_GROWTH - 1)) / np.log(_BASE_GROWTH)
-    return 2 * int(
-        np.clip(round(graded * (request.points[1] - 1) / 128), 1, max(half / request.first_cell, 1))
-    )
+    cells = min(round(graded * (request.points[1] - 1) / 128), int(half / request.first_cell))
+    return 2 * max(cells, 1)
 
 
 def _layout(section: Section, request: Request) -> maps.Layout:
     ni, nj = request.points
+    wall = np.concatenate([arc.spline(arc.spline.x) for arc in section.arcs])
+    if request.farfield < (least := 1.4 * np.abs(wall - section.tip / 2).max()):
+        raise InputError(f"farfield must be at least {least:.2g} chords to leave room around this body.")
     # Cells that wrap round a sharp corner are too skew for a solver unless they are about as long as high.
     corner_size = float(np.clip(1.2 * request.first_cell * ni / 257, 1e-7, EDGE_SIZE))
     if request.topology == "o":
@@ -99,13 +101,15 @@ def _layout(section: Section, request: Request) -> maps.Layout:
 def _sample(section: Section, request: Request, layout: maps.Layout, smoothing: Smoothing) -> AirfoilGrid:
     ni, nj = request.points
     spline, depth = maps.marched_map(layout, smoothing, request.first_cell)
-    u, kinks = nodes.stations(spline.knots[0], ni - 1)
-    cut = int(kinks[0]) if request.topology == "c" else 0
-    behind = np.zeros(ni)
+    cut = round(wake.SHARE * (ni - 1)) if request.topology == "c" else 0
+    kinks, behind = kinks_of(spline.knots[0]), np.zeros(ni)
     if cut:
-        line = spline(u[cut::-1], 0.0)
-        behind[: cut + 1] = np.linalg.norm(line - line[0], axis=1)[::-1]
+        along_wake = np.linspace(0, kinks[0], cut + 1)[:-1]
+        u = np.r_[along_wake, nodes.stations(kinks, ni - 1 - 2 * cut), 1 - along_wake[::-1]]
+        behind[:cut] = np.linalg.norm(spline(along_wake, 0.0) - spline(kinks[0], 0.0), axis=1)
         behind += behind[::-1]
+    else:
+        u = nodes.stations(np.r_[0, kinks, 1], ni - 1)
     around = nodes.layers(spline, u, request.first_cell, depth, wake.SPREAD * behind, nj - 1)
     if not cut:
         around[-1] = around[0]
@@ -115,19 +119,19 @@ def _sample(section: Section, request: Request, layout: maps.Layout, smoothing: 
         ruled = maps.wake_map(*layout.wake)
         block = nodes.across_wake(ruled, (cut + 1, _base_cells(section, request) + 1), request.first_cell)
         block[:, 0], block[:, -1] = around[cut::-1, 0], around[-cut - 1 :, 0]
-        return AirfoilGrid(around, block, cut, (spline, ruled))
-    return AirfoilGrid(around, None, cut, (spline,))
+        return AirfoilGrid((around, block), cut, (spline, ruled))
+    return AirfoilGrid((around,), cut, (spline,))
 
 
 def _prove(grid: AirfoilGrid) -> None:
     """Object if a cell isn't convex, a map can't be proven, or the wall's edges cross."""
-    for block, spline in zip((grid.around, grid.wake), grid.maps, strict=False):
-        assert block is not None
+    for block, spline in zip(grid.blocks, grid.maps, strict=True):
         folded = ~(scaled_jacobians(block) > 0)
         found = block[:-1, :-1][folded] if folded.any() else spline(*spline.certify().failures.T)
         if len(found):
             raise FoldedError(complex(*found[np.linalg.norm(found - [0.5, 0], axis=1).argmin()]))
-    wall = grid.around[grid.cut : len(grid.around) - grid.cut, 0] @ np.array([1, 1j])
+    inner = grid.blocks[0][:, 0]
+    wall = inner[grid.cut : len(inner) - grid.cut] @ np.array([1, 1j])
     crossing = crossing_of(wall[:-1] if wall[0] == wall[-1] else wall)
     if crossing is not None:
         raise FoldedError(crossing)
@@ -136,6 +140,11 @@ def _prove(grid: AirfoilGrid) -> None:
 def _placed(grid: AirfoilGrid, section: Section, request: Request) -> AirfoilGrid:
     """Move the grid to the user's coordinates, where the quarter-chord point stays as the section turns."""
     nose, chord = section.frame
-    origin = as_pairs(np.array(nose + chord * sum(section.ends) / 8 * (1 - request.turn)))
-    block = None if grid.wake is None else origin + chord * grid.wake
-    return AirfoilGrid(origin + chord * grid.around, block, grid.cut, grid.maps)
+    origin = as_pairs(np.array(nose + chord * section.tip / 4 * (1 - request.turn)))
+    blocks = tuple(origin + chord * block for block in grid.blocks)
+    if not all(scaled_jacobians(block).min() > 0 for block in blocks):
+        raise LimitError(
+            f"At {section.frame.place(0)}, double precision is too coarse for cells "
+            f"{request.first_cell * chord:.2g} high. Move the outline to the origin."
+        )
+    return replace(grid, blocks=blocks)

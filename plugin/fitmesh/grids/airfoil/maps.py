@@ -52,28 +52,23 @@ def o_layout(section: Section, turn: complex, radius: float, corner_size: float)
         arcs = [Arc.through(np.array([middle, lower])), *arcs, Arc.through(np.array([upper, middle]))]
     seam_size = corner_size if section.tail == "sharp" else np.inf
     wall = _wall(section, arcs, turn, seam_size, corner_size)
-    return Layout(wall, FarField(_mid_chord(section, turn), radius, False), None)
+    return Layout(wall, FarField(section.tip / 2 * turn, radius, False), None)
 
 
 def c_layout(section: Section, turn: complex, radius: float, corner_size: float, widening: float) -> Layout:
     """Come up the lower edge of the wake, go round the wall, and leave along the upper edge."""
     wall = _wall(section, list(section.arcs), turn, EDGE_SIZE, corner_size)
     lower, upper = wake_rows(section, wall, turn, radius, widening)
-    far_field = FarField(_mid_chord(section, turn), radius, True)
+    far_field = FarField(section.tip / 2 * turn, radius, True)
     wake = (lower, upper) if section.tail == "blunt" else None
     return Layout(join([lower.reversed(), wall, upper]), far_field, wake)
-
-
-def _mid_chord(section: Section, turn: complex) -> complex:
-    return sum(section.ends) / 4 * turn
 
 
 def _wall(section: Section, arcs: list[Arc], turn: complex, tail_size: float, corner_size: float) -> Row:
     turns = [np.angle(a.direction(a.stop) / b.direction(b.start)) for a, b in pairwise(arcs)]
     sizes = [tail_size, *np.where(np.array(turns) > _SHARP, corner_size, EDGE_SIZE), tail_size]
-    knots, points = join(
-        [wall_row(arc, (sizes[k], sizes[k + 1]), section.frame) for k, arc in enumerate(arcs)]
-    )
+    rows = [wall_row(arc, ends, section.frame) for arc, ends in zip(arcs, pairwise(sizes), strict=True)]
+    knots, points = join(rows)
     if section.tail != "blunt":
         points[-1] = points[0]
     return Row(knots, points * turn)

@@ -3,28 +3,27 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from fitmesh.arrays import Floats, Ints
+from fitmesh.arrays import Floats
 from fitmesh.errors import InputError
-from fitmesh.grids import basis
 from fitmesh.grids.spline_map import SplineMap
 
 _BATCH = 100_000
 
 
-def stations(knots: Floats, cells: int) -> tuple[Floats, Ints]:
-    """Return values of u that are nearly evenly spaced and fall on every kink, and the kinks' indices."""
-    kinks = np.r_[0, basis.kinks_of(knots), 1]
+def stations(kinks: Floats, cells: int) -> Floats:
+    """Return (cells + 1) nearly even values from the first of `kinks` to the last, with one on each."""
     pieces = len(kinks) - 1
     if cells < 2 * pieces:
-        raise InputError(f"This outline's corners need at least {2 * pieces + 1} points along i.")
+        raise InputError(f"The outline has {pieces} sides, too many for {cells} cells. Use more points.")
     # Rounding about the middle treats both sides of a symmetric section alike.
     half = cells / 2 % 1
-    wanted = np.round((kinks - 0.5) * cells, 6)
+    wanted = np.round(((kinks - kinks[0]) / np.ptp(kinks) - 0.5) * cells, 6)
     indices = (cells / 2 + np.where(wanted < 0, -1, 1) * (np.round(np.abs(wanted) - half) + half)).astype(int)
+    # Each side keeps a cell, however short it is.
     order = np.arange(pieces + 1)
     indices = np.maximum.accumulate(indices - order) + order
     indices = np.minimum.accumulate((np.minimum(indices, cells) - order)[::-1])[::-1] + order
-    return np.interp(np.arange(cells + 1), indices, kinks), indices[1:-1]
+    return np.interp(np.arange(cells + 1), indices, kinks)
 
 
 def geometric(first: float, cells: int) -> Floats:
