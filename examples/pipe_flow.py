@@ -11,18 +11,19 @@ import pyvista as pv
 
 import fitmesh
 
-RADIUS, LENGTH, MEAN_SPEED, VISCOSITY = 0.5, 3.0, 1.0, 0.1
+RADIUS, LENGTH, MEAN_SPEED, VISCOSITY = 0.5, 2.0, 1.0, 0.1
 
 case = Path("output/pipe")
 case.mkdir(parents=True, exist_ok=True)
 
 pipe = pv.Cylinder(center=(LENGTH / 2, 0, 0), radius=RADIUS, height=LENGTH, resolution=120)
 pipe = pipe.clean().triangulate().fitmesh.name_patches({"inlet": "x=min", "outlet": "x=max", "wall": "rest"})
+pipe.clear_point_data()
 fitmesh.write(pipe, case / "pipe.stl")
 
 surface = fitmesh.read(case / "pipe.stl")
 surface = surface.fitmesh.name_patches(kinds={"inlet": "inlet", "outlet": "outlet", "wall": "wall"})
-mesh = surface.fitmesh.tetrahedralize(boundary="remesh", size=0.08)
+mesh = surface.fitmesh.tetrahedralize(boundary="remesh", size=0.11)
 fitmesh.write(mesh, case / "mesh.foam")
 
 # The inlet's faces are read back, to have them in the order that OpenFOAM has.
@@ -34,7 +35,12 @@ fields = {
     "U": ((MEAN_SPEED, 0, 0), {"inlet": inflow, "outlet": foam.ZERO_GRADIENT, "wall": foam.NO_SLIP}),
     "p": (0, {"inlet": foam.ZERO_GRADIENT, "outlet": foam.fixed(0), "wall": foam.ZERO_GRADIENT}),
 }
-foam.set_up(case, fields, viscosity=VISCOSITY, iterations=300)
+# Schemes that suit hexahedra put the drop 12% too high on tetrahedra, and a finer mesh doesn't cure that.
+schemes = {
+    "gradSchemes": {"default": "pointCellsLeastSquares"},
+    "interpolationSchemes": {"default": "linear", "flux(HbyA)": "skewCorrected linear"},
+}
+foam.set_up(case, fields, viscosity=VISCOSITY, iterations=300, schemes=schemes)
 assert "Mesh OK" in foam.run(case, "checkMesh")
 assert "SIMPLE solution converged" in foam.run(case, "simpleFoam")
 

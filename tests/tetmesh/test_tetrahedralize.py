@@ -133,7 +133,7 @@ def test_point_data_is_carried_and_the_input_untouched(boundary):
     before = surface.copy()
     mesh = surface.fitmesh.tetrahedralize(size=0.5, boundary=boundary)
     skin = np.unique(skin_of(mesh))
-    slack = mesh.field_data["tolerance"][0] if boundary == "remesh" else 1e-12
+    slack = surface.length / 1000 if boundary == "remesh" else 1e-12
     assert np.abs(mesh["place"][skin] - mesh.points[skin]).max() <= slack
     assert np.linalg.norm(mesh["place"] - mesh.points, axis=1).max() < 1.3
     assert np.isin(mesh["number"], surface["number"]).all()

@@ -99,7 +99,7 @@ def make(source: str, options: Namespace) -> Made:
 def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Made:
     from fitmesh.filters.tetrahedralize import tetrahedralize
     from fitmesh.tetmesh.intake.defects import SurfaceError
-    from fitmesh_io.datasets import to_dataset
+    from fitmesh_io.datasets import to_blocks, to_dataset
 
     chosen: dict[str, Any] = {
         "feature_angle" if name == "sharp_angle" else name: dict(value) if name == "size" else value
@@ -126,8 +126,8 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
         target, marks = options.plot.replace("{name}", Path(source).stem), error.corners.mean(axis=1)
         draw(blocks, Path(target), title=f"Defects of {Path(source).name}", marks=marks)
         raise FitmeshError(f"{error} They are circled in {target}.") from None
-    facts = {"tolerance": float(mesh.field_data["tolerance"][0])} if options.boundary == "remesh" else {}
-    return Made(named(mesh, late) if is_late else mesh, facts)
+    made = to_blocks(mesh)
+    return Made(named(made, late) if is_late else made, made[0].details.get("remesh", {}))
 
 
 def _size(text: str) -> tuple[str | None, float]:

@@ -67,7 +67,7 @@ def tetrahedralize(
         five diagonals from the body's centre. Six numbers give the box's bounds, and one the sphere's radius.
     tolerance
         For "remesh": the greatest distance between the old surface and the new. The default is a thousandth
-        of the diagonal, or less for thin bodies. It is stated in the result's field data, as "tolerance".
+        of the diagonal, or a twentieth of the volume over the area if that is less.
     feature_angle
         For "remesh": edges that bend by more degrees than this are kept.
     max_cells
@@ -112,7 +112,7 @@ def tetrahedralize(
         regions = closed_surface.name_regions(parts, prepared, enclosure is not None)
         block = _named_block(meshed, filling, patches, regions)
         if boundary == "remesh":
-            block = replace(block, field_data={"tolerance": np.array([tolerance_of(given, settings)])})
+            block = replace(block, details={"remesh": {"tolerance": tolerance_of(given, settings)}})
         if parts.point_data:
             from fitmesh.tetmesh.carry import carrier_to
 
