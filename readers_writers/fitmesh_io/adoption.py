@@ -29,6 +29,7 @@ def adopted(block: Block, parts: list[tuple[str, Block]]) -> Block:
     facets = topology.facets(block.cells).elements
     groups, lost = [], []
     for (name, part), places in zip(parts, others, strict=True):
+        members: Ints | Cells | None
         if part.dimension == block.dimension:
             ids = topology.locate(part.cells.renumbered(places), block.cells.renumbered(own))
             members = ids if ids.min() >= 0 else None

@@ -37,7 +37,7 @@ def counted_lists(values: Ints, count: int) -> tuple[Ints, Ints] | None:
     size = int(values[0]) if len(values) else 0
     if size >= 0 and len(values) == count * (size + 1) and (values[:: size + 1] == size).all():
         return np.arange(count + 1) * size, values.reshape(count, size + 1)[:, 1:].ravel()
-    stream, starts, at = memoryview(values), [], 0
+    stream, starts, at = values.data, [], 0
     while at < len(stream) and stream[at] >= 0:
         starts.append(at)
         at += 1 + stream[at]

@@ -138,6 +138,7 @@ def write_blocks(
     writer = chosen.module.write
     with _blamed(target, f"Can't write {target}"):
         validate(blocks)
+        blocks = [block for block in blocks if len(block.points)]
         options = _options(
             writer, chosen, version=None if version is None else str(version), thickness=thickness
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +126,7 @@ def united(groups: Sequence[Group]) -> tuple[Group, ...]:
         families.setdefault((group.name, dimension), []).append(group)
     result, tags = [], set()
     for (_, dimension), (first, *others) in families.items():
-        parts: list = [group.members for group in (first, *others)]  # type: ignore[type-arg]
+        parts: list[Any] = [group.members for group in (first, *others)]
         members = np.concatenate(parts) if dimension is None else Cells.concatenate(parts)
         result.append(
             replace(first, members=members, tag=None if (dimension, first.tag) in tags else first.tag)
@@ -159,7 +160,8 @@ def _fields(fields: list[Mapping[str, Array]], starts: Ints) -> dict[str, Array]
 def _merged(block: Block, representatives: Ints, blanked: Bools) -> Block:
     """Replace each point by its representative, and leave out what is blanked or has collapsed to nothing."""
     kept = representatives == np.arange(len(representatives))
-    cells, sources = block.cells, np.arange(block.n_cells)
+    cells = block.cells
+    sources: Ints = np.arange(block.n_cells)
     if blanked.any():
         cells, sources = cells.take(~blanked), sources[~blanked]
         kept &= np.bincount(representatives[cells.connectivity], minlength=len(kept)) > 0

@@ -96,7 +96,8 @@ def _layers(block: Block) -> Iterator[tuple[Ints, Ints]]:
     if block.shape is not None and block.dimension > 1:
         ids = block.point_ids
         for axis, end in lattices.sides(block.shape):
-            yield ids.take(end, 2 - axis), ids.take(-2 if end else 1, 2 - axis)
+            layers = np.moveaxis(ids, 2 - axis, 0)
+            yield layers[end], layers[-2 if end else 1]
 
 
 def _collapsed_edges(block: Block) -> Iterator[Ints]:

@@ -102,4 +102,4 @@ class Block:
 
     def side(self, axis: int, end: int) -> Cells:
         """The facets of a structured block where index `axis` (0 for i) is lowest (end 0) or highest (-1)."""
-        return Cells.lattice(self.point_ids.take(end, axis=2 - axis))
+        return Cells.lattice(self.point_ids.take([end], axis=2 - axis))

@@ -174,6 +174,14 @@ def test_zones_of_one_name_in_two_bases_are_joined_by_path(read):
     assert len(flatten(blocks).points) == 63
 
 
+def test_a_join_whose_ranges_differ_is_dropped_with_a_warning(read):
+    ranges = {"PointRange": [[4, 1, 1], [4, 3, 3]], "PointRangeDonor": [[1, 1, 1], [1, 2, 3]]}
+    children = [index_node(name, "IndexRange_t", corners) for name, corners in ranges.items()]
+    join = text_node("j", "GridConnectivity1to1_t", "z", children)
+    with pytest.warns(FitmeshWarning, match="connections j"):
+        assert not read(zone(Node("c", "ZoneGridConnectivity_t", None, [join])))[0].links
+
+
 @pytest.mark.parametrize("adf", [False, True])
 def test_a_link_to_a_grid_in_another_file(adf, tmp_path):
     grid, solution = tmp_path / "grid.cgns", tmp_path / "solution.cgns"
@@ -206,6 +214,7 @@ def test_a_link_to_a_grid_in_another_file(adf, tmp_path):
         ([section("s", 10, 1, 10**12, [1, 2, 3, 4])], "promises"),
         ([section("s", 20, 1, 10**12, [10, 1, 2, 3, 4])], "promises"),
         ([section("s", 20, 1, 2, [10, 1, 2, 3, 4, 10, 1])], "promises"),
+        ([section("s", 10, 1, 1, [1, 2, 3, 4])], "promises 12 cells"),
         ([section("s", 39, 1, 1, [1] * 64)], "type 39"),
         ([hexahedra(), condition("PointList", [[99]], "FaceCenter")], "element 99"),
         ([hexahedra(), condition("PointRange", [[1], [10**12]], "FaceCenter")], "out of range"),

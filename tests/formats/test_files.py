@@ -75,6 +75,11 @@ def test_an_interrupted_write_leaves_the_old_file(mesh, tmp_path, monkeypatch):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+def test_empty_blocks_are_passed_over(mesh, tmp_path):
+    fitmesh.write(pv.MultiBlock([pv.PolyData(), mesh, None]), tmp_path / "mesh.cgns")
+    assert fitmesh.read(tmp_path / "mesh.cgns").n_cells == 12
+
+
 def test_coordinates_that_are_not_finite_are_refused(mesh, tmp_path):
     mesh.points[3, 1] = np.nan
     with pytest.raises(FileFormatError, match="point 3 are not finite"):

@@ -22,7 +22,8 @@ from samples import assert_same_fields, corner_sets, labelled_box, named_parts, 
 @pytest.mark.parametrize("binary", [True, False])
 def test_labels_fields_and_every_bit_survive(suffix, binary, tmp_path):
     block, path = labelled_box(), tmp_path / f"box{suffix}"
-    block = replace(block, layout=(4, 3, 3), point_data={**block.point_data, 'a<b> & "é"': np.arange(36)})
+    block = replace(block, layout=(4, 3, 3), point_data={**block.point_data, 'a<b> & "é"': np.arange(36.0)})
+    block.cell_data["id"] = block.cell_data["id"].astype(np.int32)
     write_blocks([block], path, binary=binary)
     for (back,) in read_blocks(path), to_blocks(pv.read(path)):
         assert np.array_equal(back.points, block.points)
@@ -192,6 +193,12 @@ def test_inconsistent_files_are_refused(good, bad, cause, tmp_path):
     (tmp_path / "bad.vtk").write_text(LEGACY.replace(good, bad))
     with pytest.raises(FileFormatError, match=f"bad.vtk.*{cause}"):
         read_blocks(tmp_path / "bad.vtk")
+
+
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("ascii", "\r")])
+def test_legacy_text_as_editors_save_it(encoding, line_end, tmp_path):
+    (tmp_path / "a.vtk").write_bytes(LEGACY.replace("\n", line_end).encode(encoding))
+    assert read_blocks(tmp_path / "a.vtk")[0].cells.connectivity.tolist() == [0, 1, 2]
 
 
 def test_a_collection_with_a_missing_part(tmp_path):

@@ -38,31 +38,34 @@ _IN_ZONES = (
 
 
 def read(path: Path) -> list[Block]:
-    root = container.load(path)
-    version = next((float(node.floats[0]) for node in root.all("CGNSLibraryVersion_t")), _VERSION)
-    nodes = [(base, node) for base in root.all("CGNSBase_t") for node in base.all("Zone_t")]
-    if not nodes:
-        raise FileFormatError("it has no CGNS base with a zone. Files that meshio calls CGNS are not")
-    uses, taken = Counter(node.name for _, node in nodes), set[str]()
-    zones = [
-        Zone(
-            node,
-            base,
-            unique(node.name if uses[node.name] == 1 else f"{base.name}_{node.name}", taken),
-            version,
-        )
-        for base, node in nodes
-    ]
     blocks = []
-    for zone, (links, interfaces, joined) in read_links(zones).items():
-        groups = read_groups(zone, interfaces, np.concatenate(joined))
-        details = {"cgns": {"base": zone.base.name, "units": _units(zone)}}
-        blocks.append(
-            Block(
-                zone.points, zone.block.layout, groups, tuple(links), *read_fields(zone), zone.name, details
-            )
+    for zone, connections in read_links(_zones(container.load(path))).items():
+        point_data, cell_data, field_data = read_fields(zone)
+        block = replace(
+            zone.block,
+            groups=read_groups(zone, connections.interfaces, np.concatenate(connections.joined)),
+            links=tuple(connections.links),
+            point_data=point_data,
+            cell_data=cell_data,
+            field_data=field_data,
+            details={"cgns": {"base": zone.base.name, "units": _units(zone)}},
         )
+        blocks.append(block)
     return verified(blocks)
+
+
+def _zones(root: Node) -> list[Zone]:
+    """The zones of all bases. Those that share a name get their base's before it."""
+    version = next((float(node.floats[0]) for node in root.all("CGNSLibraryVersion_t")), _VERSION)
+    uses = Counter(node.name for node in root.under("CGNSBase_t", "Zone_t"))
+    if not uses:
+        raise FileFormatError("it has no CGNS base with a zone. (What meshio writes as .cgns is not CGNS)")
+    zones, taken = [], set[str]()
+    for base in root.all("CGNSBase_t"):
+        for node in base.all("Zone_t"):
+            name = node.name if uses[node.name] == 1 else f"{base.name}_{node.name}"
+            zones.append(Zone(node, base, unique(name, taken), version))
+    return zones
 
 
 def _units(zone: Zone) -> list[str]:
@@ -111,19 +114,21 @@ def _storable(block: Block) -> Block:
 
 
 def _lower_cells_as_patches(block: Block) -> Block:
+    """They keep the names of their regions. The rest are called points, edges or faces."""
     dimensions = DIMENSIONS[block.cells.types]
-    kept, unnamed = dimensions == block.dimension, np.ones(block.n_cells, bool)
-    numbers, groups = np.cumsum(kept) - 1, [group for group, _ in block.patches]
+    kept = dimensions == block.dimension
+    unnamed = ~kept
     for _, ids in block.regions:
         unnamed[ids] = False
-    lower = [
-        Group(name, np.flatnonzero(unnamed & ~kept & (dimensions == n)))
-        for n, name in enumerate(["points", "edges", "faces"])
-    ]
-    for group, ids in replace(block, groups=(*block.groups, *lower)).regions:
-        for dimension in np.unique(dimensions[ids]):
-            part = ids[dimensions[ids] == dimension]
-            groups.append(replace(group, members=numbers[part] if kept[part[0]] else block.cells.take(part)))
+    regions = block.regions
+    for dimension, name in enumerate(["points", "edges", "faces"]):
+        ids = np.flatnonzero(unnamed & (dimensions == dimension))
+        regions.append((Group(name, ids), ids))
+    groups, new_numbers = [group for group, _ in block.patches], np.cumsum(kept) - 1
+    for group, ids in regions:
+        for part in (ids[dimensions[ids] == dimension] for dimension in np.unique(dimensions[ids])):
+            members = new_numbers[part] if kept[part[0]] else block.cells.take(part)
+            groups.append(replace(group, members=members))
     warn(f"Wrote {(~kept).sum()} cells of lower dimension as patches, without cell data, as CGNS requires.")
     fields = {name: values[kept] for name, values in block.cell_data.items()}
     return replace(block, layout=block.cells.take(kept), groups=united(groups), cell_data=fields)
@@ -153,9 +158,8 @@ def _bases(blocks: list[Block]) -> dict[str, list[Block]]:
     """Zones go back into the bases that they were read from. All zones of a base have one dimension."""
     bases: dict[tuple[str, int], list[Block]] = {}
     for block in blocks:
-        bases.setdefault((block.details.get("cgns", {}).get("base", "Base"), block.dimension), []).append(
-            block
-        )
+        name = block.details.get("cgns", {}).get("base", "Base")
+        bases.setdefault((name, block.dimension), []).append(block)
     taken = {"CGNSLibraryVersion"}
     return {unique(name, taken, NAME_LIMIT): members for (name, _), members in bases.items()}
 

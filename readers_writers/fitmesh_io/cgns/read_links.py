@@ -9,7 +9,7 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.cgns.periodicity import read_transform
 from fitmesh_io.cgns.tree import Node
 from fitmesh_io.cgns.zone import Zone, point_set
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import warn
 from fitmesh_io.model import Group, Link
 from fitmesh_io.names import listed
 
@@ -34,7 +34,7 @@ def read_links(zones: list[Zone]) -> dict[Zone, Connections]:
             base, _, name = node.text.strip("/").rpartition("/")
             donor = by_path.get((base or zone.base.name, name), by_name.get(name))
             faces = _faces(zone, node, "")
-            link = donor and _link(zone, donor, node, faces)
+            link = None if donor is None else _link(zone, donor, node, faces)
             if faces and (link is None or link.transform is not None):
                 found[zone].interfaces.append(Group(node.name, faces, "periodic" if link else ""))
             if link is None or donor is None:
@@ -74,6 +74,8 @@ def _link(zone: Zone, donor: Zone, node: Node, faces: Cells | None) -> Link | No
     elif node.text_of("GridLocation_t", "Vertex") == "Vertex":
         indices = zone.indices(own)
         donor_indices = _transformed(node, indices, other) if ranges else donor.indices(other)
+        if donor_indices.shape[1] != len(donor.counts):
+            return None
         pairs = [zone.numbers(indices, node.name), donor.numbers(donor_indices, node.name)]
     else:
         return None
@@ -87,19 +89,20 @@ def _link(zone: Zone, donor: Zone, node: Node, faces: Cells | None) -> Link | No
 
 
 def _transformed(node: Node, indices: Ints, donor_range: Node) -> Ints:
-    """Entry n of Transform is the donor's index, with a sign, along which index n runs."""
+    """The donor's indices, or none if the ranges don't fit each other.
+
+    Entry n of Transform is the donor's index, with a sign, along which index n runs.
+    """
     size = indices.shape[1]
     stated = node.get("Transform")
     transform = stated.integers if stated else np.arange(1, size + 1)
-    if len(transform) != size or np.abs(transform).max() > size:
-        raise FileFormatError(
-            f"the connection {node.name!r} has the impossible Transform {transform.tolist()}"
-        )
+    if len(transform) != size or donor_range.integers.size != 2 * size:
+        return indices[:0]
     first, last = donor_range.integers.reshape(2, size)
     matrix = (np.abs(transform)[:, None] == np.arange(1, size + 1)).astype(np.int64)
     steps = (indices - indices[0]) * np.sign(transform) @ matrix
     if not np.array_equal(np.abs(steps[-1]), np.abs(last - first)):
-        raise FileFormatError(f"the two ranges of the connection {node.name!r} differ in size")
+        return indices[:0]
     # Some programs write both ranges upward, and leave the direction to the Transform.
     return np.where(steps[-1] * (last - first) < 0, last, first) + steps
 

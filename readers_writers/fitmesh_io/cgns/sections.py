@@ -10,6 +10,7 @@ from fitmesh_io.cells import Cells, counted_lists, offsets_of
 from fitmesh_io.cgns.element_types import ELEMENT_TYPES, MIXED, NFACE, NGON, PYRA_14, current_code
 from fitmesh_io.cgns.tree import Node
 from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.openfoam.shapes import recover
 from fitmesh_io.orientation import area_vectors, mirrored
 from fitmesh_io.validation import check_range
 
@@ -124,7 +125,7 @@ def _walk(node: Node, values: Ints, count: int, sizes: dict[int, int]) -> Ints:
     """Where each element starts, given the size of each type."""
     if 2 * count > len(values):
         raise _incomplete(node, count)
-    stream, starts, at = memoryview(values), [], 0
+    stream, starts, at = values.data, [], 0
     try:
         for _ in range(count):
             starts.append(at)
@@ -164,17 +165,14 @@ def _from_parents(points: Floats, polygons: list[Section]) -> Section:
     order = np.argsort(cells, kind="stable")
     offsets = offsets_of(np.bincount(cells - cells.min()))
     solids = _polyhedra(points, faces.take(ids[order]), second[order] == 1, offsets)
-    # Older files count the parents from 1, as if they came before the faces.
-    first = max(int(cells.min()), polygons[-1].first + len(polygons[-1].elements))
-    return Section(
-        Node("Cells", "Elements_t"), int(cells.min()) if cells.max() < polygons[0].first else first, solids
-    )
+    first = int(cells.min())
+    if cells.max() >= polygons[0].first:  # Older files count the parents from 1, like the faces.
+        first = max(first, polygons[-1].first + len(polygons[-1].elements))
+    return Section(Node("Cells", "Elements_t"), first, solids)
 
 
 def _polyhedra(points: Floats, faces: Cells, inward: Bools, offsets: Ints) -> Cells:
     """Cells from their faces. Those that have a usual shape become that type."""
-    from fitmesh_io.openfoam.shapes import recover
-
     counts = np.diff(offsets)
     if counts.min() < 2 or (DIMENSIONS[faces.types] != 2).any() or faces.sizes.min() < 3:
         raise FileFormatError("a polyhedron has too few faces, or one that is no polygon")

@@ -35,6 +35,9 @@ class Zone:
             self.block = Block(self.points, (ni, nj, nk), name=name)
         else:
             self.sections = read_sections(node, self.points, int(base.integers[0]), version)
+            # Some programs count the boundary's elements as cells too.
+            if sizes[1] > (held := sum(len(section.elements) for section in self.sections)):
+                raise FileFormatError(f"the zone {name!r} promises {sizes[1]} cells, but has {held} elements")
             self.block = Block(
                 self.points, Cells.concatenate([cells for _, cells in self._domain]), name=name
             )
@@ -111,18 +114,16 @@ class Zone:
     def _lattice_faces(self, indices: Ints, location: str, owner: str) -> Cells | None:
         """Faces known by their lowest corners, unless the indices can only be those of points."""
         low, high, counts = indices.min(axis=0), indices.max(axis=0), np.array(self.counts)
-        last = counts - (location == "CellCenter")
-        # Where the location names no direction, it is the one in which the faces are at a side.
-        at_side = (low == high) * (3 * (low == counts) + 2 * (counts > 2) * ((low == 1) | (low == last)))
-        at_side += (low == high) & (low == 1)
-        axis = _FACE_AXES.get(location, int(at_side.argmax()))
-        across = np.arange(len(counts)) != axis
-        if (location not in _FACE_AXES and not at_side.any()) or (high >= counts)[across].any():
+        axis = _FACE_AXES.get(location, _side_axis(low, high, counts, location))
+        if axis is None:
+            return None
+        along = np.arange(len(counts)) != axis
+        if (high >= counts)[along].any():
             return None
         if location == "CellCenter" and low[axis] > 1:
-            indices = indices + ~across * (counts - low)
-        unit = lattices.numbers_of(lattices.box(0 * counts, across.astype(int)), self.counts)
-        face = Cells.lattice(unit.reshape([2] * int(across.sum())))
+            indices = np.where(along, indices, counts)
+        corners = lattices.numbers_of(lattices.box(0 * counts, along.astype(int)), self.counts)
+        face = Cells.lattice(corners.reshape([2] * int(along.sum())))
         return Cells.uniform(face.types[0], self.numbers(indices, owner)[:, None] + face.connectivity)
 
     def _spanned(self, points: Ints, boundary: bool) -> Cells:
@@ -182,6 +183,16 @@ def in_degrees(*scopes: Node) -> bool:
     """Whether the innermost of these nodes that states units has angles in degrees."""
     units = (node for scope in scopes for node in scope.all("DimensionalUnits_t"))
     return next((node.value is not None and b"Degree" in node.value.tobytes() for node in units), False)
+
+
+def _side_axis(low: Ints, high: Ints, counts: Ints, location: str) -> int | None:
+    """The direction in which a range lies at a side. In a block one cell thick, that one comes last."""
+    last = counts - 1 if location == "CellCenter" else counts
+    at_side = (low == high) & ((low == 1) | (low == last))
+    for certain in at_side & (low == counts), at_side & (counts > 2), at_side:
+        if certain.any():
+            return int(certain.argmax())
+    return None
 
 
 def _cartesian(axes: dict[str, Array]) -> Floats:

@@ -33,12 +33,10 @@ def read(path: Path) -> list[Block]:
 
 def _blocks(layout: Layout, by_planes: bool) -> list[Block]:
     blocks = []
-    for number, (shape, (points, blanking)) in enumerate(
-        zip(layout.shapes, layout.arrays(by_planes), strict=True), 1
-    ):
-        ni, nj, nk = (*shape, 1)[:3]
+    for index, (points, blanking) in enumerate(layout.arrays(by_planes)):
+        ni, nj, nk = (*layout.shapes[index], 1)[:3]
         fields = {} if blanking is None else {IBLANK: blanking.astype(np.int32)}
-        name = f"block{number}" if len(layout.shapes) > 1 else ""
+        name = f"block{index + 1}" if len(layout.shapes) > 1 else ""
         blocks.append(Block(points, (ni, nj, nk), point_data=fields, name=name))
     return blocks
 
@@ -78,24 +76,14 @@ def _blanking(block: Block) -> Array:
 
 
 def _warn_of_losses(blocks: list[Block]) -> None:
-    losses = {
-        "names": [group.name for block in blocks for group in block.groups],
-        "block names": [
-            block.name for n, block in enumerate(blocks, 1) if len(blocks) > 1 and block.name != f"block{n}"
-        ],
-        "periodic links": [
-            link.name for block in blocks for link in block.links if link.transform is not None
-        ],
-        "fields": [
-            name
-            for block in blocks
-            for name in (
-                *(name for name in block.point_data if name not in (IBLANK, GHOSTS)),
-                *block.cell_data,
-                *block.field_data,
-            )
-        ],
-    }
+    losses: dict[str, list[str]] = {"names": [], "block names": [], "periodic links": [], "fields": []}
+    for number, block in enumerate(blocks, 1):
+        losses["names"] += [group.name for group in block.groups]
+        if len(blocks) > 1 and block.name != f"block{number}":
+            losses["block names"].append(block.name)
+        losses["periodic links"] += [link.name for link in block.links if link.transform is not None]
+        losses["fields"] += [name for name in block.point_data if name not in (IBLANK, GHOSTS)]
+        losses["fields"] += [*block.cell_data, *block.field_data]
     if lost := [f"the {what} {listed(names)}" for what, names in losses.items() if names]:
         warn(f"Plot3D holds only coordinates and blanking. Dropped {'; '.join(lost)}.")
 

@@ -110,7 +110,7 @@ def _has_believable_blanking(layout: Layout) -> bool:
     if not layout.blanking:
         return True
     for by_planes in False, True:
-        values: Ints = np.concatenate([blanking for _, blanking in layout.arrays(by_planes)])  # type: ignore[type-var]
+        values: Ints = np.concatenate([blanking for _, blanking in layout.arrays(by_planes)])
         if values.any() and ((np.abs(values) <= _MOST_BLOCKS) & (values % 1 == 0)).all():
             return True
     return False
@@ -134,7 +134,8 @@ def _records(content: bytes, order: Literal["little", "big"], marker: int) -> li
     def length_at(at: int) -> int:  # It is negative in the parts of a record of over 2 GB.
         return abs(int.from_bytes(content[at : at + marker], order, signed=True))
 
-    records, at = [], 0
+    records: list[memoryview] = []
+    at = 0
     while at < len(content) and (length := length_at(at)):
         start, end = at + marker, at + marker + length
         if end + marker > len(content):

@@ -16,6 +16,7 @@ from fitmesh_io.formats import FORMATS
 from fitmesh_io.model import Block
 from fitmesh_io.numerals import blaming
 from fitmesh_io.orientation import signed_volumes
+from fitmesh_io.text import decode
 from fitmesh_io.validation import validate
 from fitmesh_io.vtk import legacy_reader, legacy_writer
 from fitmesh_io.vtk.plain_cells import simplified
@@ -26,7 +27,7 @@ _PYVISTA_BOOLEANS = {"_PYVISTA_BITARRAY_POINT_": "point_data", "_PYVISTA_BITARRA
 
 def read(path: Path) -> list[Block]:
     with path.open("rb") as file:
-        is_legacy = b"# vtk datafile" in file.read(20).lower()
+        is_legacy = decode(file.read(64)).lower().startswith("# vtk")
     if is_legacy:
         blocks = _read_legacy(path)
     else:

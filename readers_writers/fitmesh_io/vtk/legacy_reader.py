@@ -12,7 +12,7 @@ from fitmesh_io.cell_types import LINE, POLY_LINE, POLY_VERTEX, POLYHEDRON, VERT
 from fitmesh_io.cells import Cells, counted_lists, offsets_of, spans
 from fitmesh_io.errors import FileFormatError
 from fitmesh_io.model import Block
-from fitmesh_io.numerals import numbers
+from fitmesh_io.numerals import numbers, plain_text
 from fitmesh_io.validation import check_range
 from fitmesh_io.vtk.plain_cells import STRIP
 
@@ -50,6 +50,8 @@ _NOT_IN_NUMBERS = re.compile(rb"[b-dghj-mo-zB-DGHJ-MO-Z_]|\Z")
 
 def read(content: bytes) -> Block:
     """The file's cells as they are, with labels still among its field data."""
+    if not re.search(rb"(?i)\n\s*BINARY\s", content[:1024]):
+        content = plain_text(content)
     stream = _Stream(content)
     parts: dict[str, Array] = {}
     cell_lists: dict[str, tuple[Ints, Ints]] = {}

@@ -88,12 +88,8 @@ class _Writer:
             if values.dtype.kind == "U":
                 self._strings(f"{title} string", values.ravel().tolist())
             else:
-                code = {"b1": "u1", "f2": "f4", "f16": "f8"}.get(values.dtype.str[1:], values.dtype.str[1:])
-                if code == "i8" and np.array_equal(values.astype(np.int32), values):
-                    # This is 64 bits in memory and 32 on disk. Unlike vtktypeint64, every reader knows it.
-                    self.array(f"{title} vtkIdType", values.astype(np.int32))
-                else:
-                    self.array(f"{title} {_TYPE_NAMES[code]}", values.astype(code, copy=False))
+                code = _stored_type(values)
+                self.array(f"{title} {_TYPE_NAMES[code]}", values.astype(code, copy=False))
 
     def _strings(self, header: str, texts: list[str]) -> None:
         self.line(header)
@@ -103,6 +99,13 @@ class _Writer:
             else:
                 self.line(quote(text, _PLAIN_IN_NAMES))
         self.line("")
+
+
+def _stored_type(values: Array) -> str:
+    code = values.dtype.str[1:]
+    if code == "i8" and np.array_equal(values.astype(np.int32), values):
+        return "i4"  # Readers don't agree on a name for 64-bit integers.
+    return {"b1": "u1", "f2": "f4", "f16": "f8"}.get(code, code)
 
 
 def _sizes_first(offsets: Ints, items: Ints) -> Ints:
