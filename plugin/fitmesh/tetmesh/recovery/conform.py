@@ -8,6 +8,7 @@ import numpy as np
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.progress import Progress
+from fitmesh.tetmesh.recovery.claims import claim
 from fitmesh.tetmesh.recovery.energy import FORBIDDEN, cost_of_aspect
 from fitmesh.tetmesh.recovery.mesh import NONE
 from fitmesh.tetmesh.recovery.search import Effort
@@ -15,9 +16,10 @@ from fitmesh.tetmesh.recovery.skin import Skin, edges_of
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
 _FLAT = cost_of_aspect(1e-11)
-_QUICK = Effort(toll=10**4, ceiling=cost_of_aspect(1e-6), depth=2, patience=0, fuel=2000)
-_DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=2, fuel=15_000)
-_DESPERATE = Effort(toll=10**8, ceiling=FORBIDDEN - 1, depth=8, patience=2, fuel=15_000)
+_QUICK = Effort(toll=10**4, ceiling=cost_of_aspect(1e-6), depth=1, patience=1, fuel=2000)
+_DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=5, fuel=15_000)
+_DESPERATE = _DEEP._replace(toll=10**8, ceiling=FORBIDDEN - 1)
+_LONG_WAY = 30  # With more faces than this in an edge's way, a claim is worth making before any flip.
 _MAX_ROUNDS = 15
 _MAX_HALVINGS = 30
 
@@ -25,61 +27,76 @@ _MAX_HALVINGS = 30
 def conform(space: Workspace, skin: Skin, progress: Progress) -> Ints:
     """Bring every face of the skin into the mesh, splitting as needed. Return the faces that stay missing."""
     faces = skin.arrays()[0]
-    budget = space.vertex_count + 1000 + 2 * len(faces)
+    budget = 1000 + 2 * len(faces)
     for _ in range(_MAX_ROUNDS):
         first_added = space.vertex_count
         edges = edges_of(faces)
         space.fix(np.concatenate([edges, faces]))
-        lengths = np.linalg.norm(space.points[edges[:, 0]] - space.points[edges[:, 1]], axis=1)
-        stuck = _seek(space, edges[np.argsort(lengths, kind="stable")], progress)
-        if not len(stuck):
-            stuck = _seek(space, faces, progress)
-            if not len(stuck):
-                return stuck
-        for done, target in enumerate(stuck.tolist()):
-            progress("Splitting the boundary", done / len(stuck))
-            _force(space, skin, target, budget)
-        sought = {face for face in map(tuple, faces.tolist()) if face in skin.parents}
-        sought.update(*(skin.faces_on([vertex]) for vertex in range(first_added, space.vertex_count)))
-        faces = np.array(sorted(sought))
-        if space.vertex_count >= budget:
+        stuck = _seek(space, skin, edges, progress) or _seek(space, skin, faces, progress)
+        if not stuck or len(skin.parents) > 2 * budget:
             break
-    return faces
+        sought = set(map(tuple, space.missing(faces).tolist()))
+        for done, target in enumerate(stuck):
+            progress("Splitting the boundary", done / len(stuck))
+            _force(space, skin, target)
+        sought.update(*(skin.faces_on([vertex]) for vertex in range(first_added, space.vertex_count)))
+        faces = np.array(sorted(sought & skin.parents.keys()), np.int64).reshape(-1, 3)
+    space.fix(faces)
+    return space.missing(faces)
 
 
-def _seek(space: Workspace, targets: Ints, progress: Progress) -> Ints:
-    """Try flips, again and again while one target's arrival frees others. Return those still missing."""
-    total = len(targets)
-    for effort in (_QUICK, _DEEP):
-        while len(targets):
-            progress("Recovering the boundary", 1 - len(targets) / total)
-            before, targets = len(targets), targets[space.recover(targets, effort) != 1]
-            if len(targets) > 0.8 * before:
-                break
-    return targets
+def _seek(space: Workspace, skin: Skin, targets: Ints, progress: Progress) -> list[Ints]:
+    """Seek the targets, again while one's arrival frees others, and return those that stay missing.
+
+    The order is random, so that each edge of a bundle halves what is in the way of the rest.
+    """
+    missing = list(space.random.permutation(space.missing(targets)))
+    total = len(missing)
+    while missing:
+        sought, missing = missing, []
+        for done, target in enumerate(sought):
+            progress("Recovering the boundary", 1 - (len(sought) - done + len(missing)) / total)
+            if not _recover(space, skin, target):
+                missing.append(target)
+        if len(missing) > 0.8 * len(sought):
+            break
+    return missing
 
 
-def _force(space: Workspace, skin: Skin, target: list[int], budget: int) -> None:
+def _recover(space: Workspace, skin: Skin, target: Ints) -> bool:
+    """Try all that leaves the surface whole, cheapest first."""
+    if target[2] != NONE:
+        return space.recover(target, _QUICK) or space.recover(target, _DEEP)
+    if len(space.corners_in_the_way(target)) > _LONG_WAY:
+        claim(space, skin, target, may_add=False)
+    return (
+        space.recover(target, _QUICK)
+        or (claim(space, skin, target, may_add=False) and space.recover(target, _QUICK))
+        or space.recover(target, _DEEP)
+        or (claim(space, skin, target, may_add=True) and space.recover(target, _DEEP))
+    )
+
+
+def _force(space: Workspace, skin: Skin, stuck: Ints) -> None:
     """Split an edge until all its pieces are in the mesh, or split a face once."""
-    pending = [(target, 0)]
-    while pending and space.vertex_count < budget:
-        target, halvings = pending.pop()
-        simplex = [vertex for vertex in target if vertex != NONE]
-        if not skin.faces_on(simplex) or halvings > _MAX_HALVINGS:
+    pending, splits = [stuck], 0
+    while pending and splits < _MAX_HALVINGS:
+        target = pending.pop()
+        simplex = target[target != NONE].tolist()
+        if not skin.faces_on(simplex) or _recover(space, skin, target) or space.recover(target, _DESPERATE):
             continue
-        if any(space.recover(np.array([target]), effort)[0] != 0 for effort in (_DEEP, _DESPERATE)):
-            continue
-        point = _place(space.points, simplex, space.faces_in_the_way(np.array(target)))
-        vertex = space.insert(point, simplex[0], _FLAT)
+        obstacles = space.faces_in_the_way(target)
+        vertex = space.insert(_place(space.points, simplex, obstacles), simplex[0], _FLAT) if len(obstacles) else NONE
         if vertex == NONE:
             continue
+        splits += 1
         gone = np.array(skin.split(simplex, vertex, space.points, space.rounding))
         edges = edges_of(gone)
         space.release(np.concatenate([gone, edges[[not skin.faces_on(edge[:2]) for edge in edges.tolist()]]]))
         if len(simplex) == 2:
-            halves = [[vertex, end, NONE] for end in simplex]
-            space.fix(np.array(halves))
-            pending += [(half, halvings + 1) for half in halves]
+            halves = np.array([[vertex, end, NONE] for end in simplex])
+            space.fix(halves)
+            pending += list(halves)
 
 
 def _place(points: Floats, simplex: list[int], obstacles: Ints) -> Floats:

@@ -113,3 +113,23 @@ def shape_costs(points: Floats, cells: Ints, rounding: float) -> Ints:
 def _shape_costs(points: Floats, cells: Ints, rounding: float, costs: Ints) -> None:
     for i in range(len(cells)):
         costs[i] = shape_cost(points, (cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3]), rounding)
+
+
+@lean
+def lift(points: Floats, cell: Cell, target: Simplex) -> float:
+    """Integrate over the cell, linearly, the distance of its vertices from the target's line or plane.
+
+    That distance is convex with a crease along the target, so of two meshes the one with less lift is nearer to
+    having it (Shewchuk, Updating and constructing constrained Delaunay and constrained regular triangulations by
+    flips, 2003). The scale is arbitrary.
+    """
+    origin, first = point3(points, target[0]), point3(points, cell[0])
+    along, total = minus(point3(points, target[1]), origin), 0.0
+    for vertex in cell:
+        away = cross(along, minus(point3(points, vertex), origin))
+        if target[2] == NONE:
+            total += math.sqrt(dot(away, away))
+        else:
+            total += abs(dot(away, minus(point3(points, target[2]), origin)))
+    p, q = minus(point3(points, cell[1]), first), minus(point3(points, cell[2]), first)
+    return total * dot(cross(p, q), minus(point3(points, cell[3]), first))

@@ -7,10 +7,11 @@ from fitmesh.errors import MeshingError
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.recovery.conform import conform
 from fitmesh.tetmesh.recovery.polish import polish
+from fitmesh.tetmesh.recovery.seeds import sow
 from fitmesh.tetmesh.recovery.skin import Skin
 from fitmesh.tetmesh.recovery.unsplit import Solid
 from fitmesh.tetmesh.recovery.verify import verify
-from fitmesh.tetmesh.recovery.workspace import BOX_CORNERS, Workspace
+from fitmesh.tetmesh.recovery.workspace import Workspace
 from fitmesh.tetmesh.types import VOID, Filling, Surface
 
 
@@ -21,13 +22,14 @@ def fill(surface: Surface, *, keep: bool, max_cells: int, progress: Progress = s
     """
     # Scaling by a power of two is exact, and spares the costs from overflow.
     exponent = np.frexp(np.abs(surface.points).max())[1]
-    space = Workspace(np.ldexp(surface.points, -exponent), max_cells, progress)
+    space = Workspace(surface._replace(points=np.ldexp(surface.points, -exponent)), progress)
     skin = Skin(surface.triangles)
+    sow(space, skin.arrays()[0], progress)
     missing = conform(space, skin, progress)
     if len(missing):
         raise MeshingError(f"missing {len(missing)}")
-    added = np.arange(len(surface.points) + BOX_CORNERS, space.vertex_count)
     faces, parents = skin.arrays()
+    added = np.unique(faces[faces >= len(surface.points)])
     space.flood(faces, surface.sides[parents])
     polish(space, progress)
     cells, regions = space.cells()

@@ -29,11 +29,12 @@ from fitmesh.tetmesh.recovery.mesh import (
     roll_back,
     row_of,
     set_new,
-    star,
+    ROWS,
+    UNKNOWN,
 )
 
-MAX_DEPTH = 64
-MAX_POLYGON = 24  # A larger ring is made smaller before it is triangulated, as that takes cubic time.
+MAX_DEPTH = 16
+MAX_POLYGON = 16  # A larger ring is made smaller before it is triangulated, as that takes cubic time.
 FLIPPED = 0
 _EVERY_EDGE = 0b1110
 _SHUNNING = 1 << 40  # Outweighs any true cost, from which it is told apart by a remainder.
@@ -61,6 +62,12 @@ def commit(mesh: Mesh, goal: Goal, removed: int, made: int, new_cost: int) -> bo
     return True
 
 
+@leaf
+def _straddles(banks: Ints, u: int, v: int) -> bool:
+    """Tell whether an edge would surely go through the surface, and so be in the way later."""
+    return bool(banks[u] != banks[v] and banks[u] != UNKNOWN and banks[v] != UNKNOWN)
+
+
 @lean
 def flip_face(mesh: Mesh, goal: Goal, corner: int) -> int:
     """Turn the two cells on a face into three, and return FLIPPED.
@@ -69,6 +76,8 @@ def flip_face(mesh: Mesh, goal: Goal, corner: int) -> int:
     """
     cells, other = mesh.cells, across(mesh.cells, corner)
     if other == NONE or is_fixed(mesh.fixed, face_of(cells, corner)) or not has_room(mesh):
+        return _EVERY_EDGE
+    if _straddles(mesh.banks, cells[corner], cells[other]):
         return _EVERY_EDGE
     obstacles = total = 0
     for k in range(1, 4):
@@ -85,23 +94,21 @@ def flip_face(mesh: Mesh, goal: Goal, corner: int) -> int:
 
 
 @lean
-def remove_edge(mesh: Mesh, rings: Rings, goal: Goal, u: int, v: int, depth: int, shunned: int) -> bool:
-    """Remove an edge, going at most `depth` other edges deep. On failure the mesh is as it was.
+def remove_edge(
+    mesh: Mesh, rings: Rings, goal: Goal, row: int, u: int, v: int, depth: int, shunned: int
+) -> bool:
+    """Remove an edge of the given cell, going at most `depth` other edges deep.
 
-    New edges avoid the vertex `shunned`, if they can.
+    New edges avoid the vertex `shunned`, if they can. On failure the mesh is as it was.
     """
     if is_fixed(mesh.fixed, (u, v, NONE)):
         return False
     start, cells, ring = checkpoint(mesh.counts), mesh.cells, rings.corners
-    size = _gather_ring(mesh, ring, depth, u, v)
-    if size == 0:
-        return False
+    size = _gather_ring(mesh, ring, depth, row, u, v)
     for _ in range(size + 2):
         if mesh.counts[FUEL] <= 0 or size == NONE or not has_room(mesh):
             break
-        if size == 0 or (
-            size <= MAX_POLYGON and _triangulate_ring(mesh, rings, goal, u, v, depth, size, shunned)
-        ):
+        if size <= MAX_POLYGON and _triangulate_ring(mesh, rings, goal, u, v, depth, size, shunned):
             return True
         changed, first = False, random_below(mesh.counts, size)
         # First look for a face that simply flips, and then for one whose edge can be taken out of the way.
@@ -113,29 +120,37 @@ def remove_edge(mesh: Mesh, rings: Rings, goal: Goal, u: int, v: int, depth: int
                 far = cells[ring[depth, (first + turn + 1) % size]]
                 at_u, at_v = corner_of(cells, row_of(corner), u), corner_of(cells, row_of(corner), v)
                 if obstacles == 1 << (corner ^ at_u):
-                    changed = remove_edge(mesh, rings, goal, v, far, depth - 1, u)
+                    changed = remove_edge(mesh, rings, goal, row_of(corner), v, far, depth - 1, u)
                 elif obstacles == 1 << (corner ^ at_v):
-                    changed = remove_edge(mesh, rings, goal, u, far, depth - 1, v)
+                    changed = remove_edge(mesh, rings, goal, row_of(corner), u, far, depth - 1, v)
             if changed:
                 break
         if not changed:
             break
-        size = _gather_ring(mesh, ring, depth, u, v)
+        row = _newest_with(mesh, start[0], u, v)
+        if row == NONE:
+            return True
+        size = _gather_ring(mesh, ring, depth, row, u, v)
     roll_back(mesh, start)
     return False
 
 
+@leaf
+def _newest_with(mesh: Mesh, oldest: int, u: int, v: int) -> int:
+    for row in range(mesh.counts[ROWS] - 1, oldest - 1, -1):
+        if mesh.alive[row] and corner_of(mesh.cells, row, u) != NONE and corner_of(mesh.cells, row, v) != NONE:
+            return row
+    return NONE
+
+
 @lean
-def _gather_ring(mesh: Mesh, ring: Ints, depth: int, u: int, v: int) -> int:
+def _gather_ring(mesh: Mesh, ring: Ints, depth: int, row: int, u: int, v: int) -> int:
     """List corners round the edge, each positive with u, v and the next.
 
-    Return their number: 0 if there is no such edge, and NONE if it is on the box or has too many.
+    Return their number, or NONE if the edge is on the box or has too many.
     """
     cells = mesh.cells
-    at_u = mesh.queue[star(mesh, u, v) - 1]
-    at_v = corner_of(cells, row_of(at_u), v)
-    if at_v == NONE:
-        return 0
+    at_u, at_v = corner_of(cells, row, u), corner_of(cells, row, v)
     corner = at_u ^ ((at_u ^ at_v) % 3 + 1)
     following = cells[at_u ^ at_v ^ corner]
     for size in range(1, MAX_RING + 1):
@@ -143,7 +158,7 @@ def _gather_ring(mesh: Mesh, ring: Ints, depth: int, u: int, v: int) -> int:
         entry = across(cells, corner)
         if entry == NONE:
             break
-        if row_of(entry) == row_of(at_u):
+        if row_of(entry) == row:
             return size
         corner, following = corner_of(cells, row_of(entry), following), cells[entry]
     return NONE
@@ -161,6 +176,8 @@ def _triangulate_ring(
         for i in range(size - span):
             k = i + span
             costs[i, k] = 0 if span == 1 else FORBIDDEN
+            if _straddles(mesh.banks, vertices[i], vertices[k]) and 1 < span < size - 1:
+                continue
             for j in range(i + 1, k):
                 a, b, c = vertices[i], vertices[j], vertices[k]
                 total = costs[i, j] + costs[j, k] + _SHUNNING * (shunned in (a, b, c))

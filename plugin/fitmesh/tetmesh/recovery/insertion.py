@@ -71,7 +71,7 @@ def insert_vertex(mesh: Mesh, goal: Goal, vertex: int, row: int) -> bool:
     made = total = 0
     for i in range(4 * size):
         corner = ROW * mesh.old[i >> 2] + (i & 3)
-        if _is_wall(mesh, corner, stamp):
+        if is_wall(mesh, corner, stamp):
             a, b, c = face_of(mesh.cells, corner)
             set_new(mesh.new, made, (vertex, a, b, c))
             total += cost(mesh.points, (vertex, a, b, c), goal, FORBIDDEN)
@@ -87,11 +87,9 @@ def _grow(mesh: Mesh, goal: Goal, vertex: int, row: int, stamp: int) -> int:
     while i < 4 * size and size < _MAX_CAVITY:
         other = across(cells, ROW * mesh.old[i >> 2] + (i & 3))
         i += 1
-        if (
-            other == NONE
-            or mesh.stamps[row_of(other)] == stamp
-            or is_fixed(mesh.fixed, face_of(cells, other))
-        ):
+        if other == NONE or mesh.stamps[row_of(other)] == stamp:
+            continue
+        if mesh.regions[row_of(other)] != mesh.regions[row] or is_fixed(mesh.fixed, face_of(cells, other)):
             continue
         a, b, c, d = cell_of(cells, row_of(other))
         sphere = point3(points, a), point3(points, b), point3(points, c), point3(points, d)
@@ -105,7 +103,7 @@ def _grow(mesh: Mesh, goal: Goal, vertex: int, row: int, stamp: int) -> int:
 
 
 @lean
-def _is_wall(mesh: Mesh, corner: int, stamp: int) -> bool:
+def is_wall(mesh: Mesh, corner: int, stamp: int) -> bool:
     other = across(mesh.cells, corner)
     return (
         other == NONE
@@ -123,7 +121,7 @@ def _may_go(mesh: Mesh, goal: Goal, vertex: int, row: int, stamp: int) -> bool:
         a, b, c = face_of(cells, corner)
         side = orient(mesh.points, vertex, a, b, c)
         holds_vertex, on_faces = holds_vertex and side >= 0, on_faces | (side == 0) << (corner & 3)
-        if _is_wall(mesh, corner, stamp):
+        if is_wall(mesh, corner, stamp):
             worst = max(worst, shape_cost(mesh.points, (vertex, a, b, c), goal.rounding))
     if worst == FORBIDDEN or (worst > goal.ceiling and not holds_vertex):
         return False
@@ -133,13 +131,13 @@ def _may_go(mesh: Mesh, goal: Goal, vertex: int, row: int, stamp: int) -> bool:
             if holds_vertex and on_faces | 1 << i | 1 << j != 0b1111:
                 continue
             u, v = cells[ROW * row + i], cells[ROW * row + j]
-            if (u == v or is_fixed(mesh.fixed, (u, v, NONE))) and _is_buried(mesh, row, u, v, stamp):
+            if (u == v or is_fixed(mesh.fixed, (u, v, NONE))) and is_buried(mesh, row, u, v, stamp):
                 return False
     return True
 
 
 @lean
-def _is_buried(mesh: Mesh, row: int, u: int, v: int, stamp: int) -> bool:
+def is_buried(mesh: Mesh, row: int, u: int, v: int, stamp: int) -> bool:
     """Tell whether all the cells on an edge, or on the vertex if its ends are the same, are in the cavity."""
     cells, found = mesh.cells, mesh.queue
     found[0], head, tail = row, 0, 1
@@ -158,9 +156,9 @@ def _is_buried(mesh: Mesh, row: int, u: int, v: int, stamp: int) -> bool:
 
 
 @kernel
-def insert_near(mesh: Mesh, vertex: int, neighbour: int, ceiling: int, rounding: float) -> bool:
-    """Insert a vertex, looking for its cell from another vertex."""
-    row = locate(mesh, vertex, row_of(mesh.homes[neighbour]), False)
+def insert_near(mesh: Mesh, vertex: int, start: int, ceiling: int, rounding: float) -> bool:
+    """Insert a vertex, looking for its cell from the given one."""
+    row = locate(mesh, vertex, start, False)
     return row != NONE and insert_vertex(mesh, Goal(NO_TARGET, 0, ceiling, rounding, FORBIDDEN), vertex, row)
 
 

@@ -14,12 +14,13 @@ from fitmesh.arrays import Bools, Floats, Ints
 from fitmesh.jit import kernel, leaf, lean
 
 NONE = -1
+UNKNOWN = -2  # As a region.
 ROW = 8
-MAX_CHANGE = 4096  # The most cells that one change may remove or make.
+MAX_CHANGE = 1 << 16  # The most cells that one change may remove or make.
 MAX_RING = 512  # The most cells round an edge that can be removed.
 
 # The slots of `Mesh.counts`.
-ROWS, KILLED, ENERGY, STAMP, FUEL, RANDOM = range(6)
+ROWS, KILLED, ENERGY, STAMP, FUEL, RATIONS, RANDOM = range(7)
 
 Simplex = tuple[int, int, int]  # A triangle, or an edge (a, b, NONE).
 Cell = tuple[int, int, int, int]
@@ -31,6 +32,7 @@ class Mesh(NamedTuple):
 
     points: Floats
     homes: Ints  # A corner of each vertex.
+    banks: Ints  # The region of each vertex that is off the surface, and UNKNOWN for the others.
     cells: Ints
     regions: Ints  # For each row; a new cell inherits from those it replaces.
     alive: Bools
@@ -247,3 +249,16 @@ def set_fixed(fixed: Ints, simplices: Ints, flag: int) -> None:
         slot = fixed_slot(fixed, simplex)
         fixed[slot, 0], fixed[slot, 1], fixed[slot, 2] = ascending(simplex)
         fixed[slot, 3] = flag
+
+
+@kernel
+def find_each(mesh: Mesh, simplices: Ints, found: Bools) -> None:
+    """Tell which edges or triangles are in the mesh."""
+    for i in range(len(simplices)):
+        found[i] = find(mesh, simplex_at(simplices, i)) != NONE
+
+
+@kernel
+def has_cell(mesh: Mesh, cell: Cell) -> bool:
+    """Tell whether a cell is still in the mesh."""
+    return find_cell(mesh, cell) != NONE

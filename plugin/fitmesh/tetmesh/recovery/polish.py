@@ -22,7 +22,6 @@ _HEIGHTS = 0.5 * 0.7 ** np.arange(48)
 
 def polish(space: Workspace, progress: Progress) -> None:
     """Improve the cells inside the surface, whose faces stay as they are."""
-    random = np.random.default_rng(0)
     space.flip_away(_worse_than(space, _SLIM), _SHALLOW)
     for done in range(_ROUNDS):
         progress("Removing flat cells", done / _ROUNDS)
@@ -31,7 +30,7 @@ def polish(space: Workspace, progress: Progress) -> None:
             break
         space.flip_away(flat, _DEEP)
         for cell in _worse_than(space, _FLAT) if done > 0 else ():
-            space.insert_beside(cell, _places_beside(space.points[cell], random), _FLAT)
+            space.insert_beside(cell, _places_beside(space.points[cell], space.random), _FLAT)
 
 
 def _worse_than(space: Workspace, cost: int) -> Ints:

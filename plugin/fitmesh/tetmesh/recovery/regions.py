@@ -2,9 +2,7 @@
 
 from fitmesh.arrays import Ints
 from fitmesh.jit import kernel
-from fitmesh.tetmesh.recovery.mesh import NONE, ROW, ROWS, Mesh, across, corner_of, find, row_of, simplex_at
-
-UNKNOWN = -2
+from fitmesh.tetmesh.recovery.mesh import NONE, ROW, ROWS, UNKNOWN, Mesh, across, corner_of, find, row_of, simplex_at
 
 
 @kernel

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from fitmesh.arrays import Ints
 from fitmesh.jit import kernel, leaf, lean
-from fitmesh.tetmesh.recovery.energy import FORBIDDEN, NO_TARGET, Goal, is_in_the_way, shape_cost
+from fitmesh.tetmesh.recovery.energy import FORBIDDEN, NO_TARGET, Goal, is_in_the_way, lift, shape_cost
 from fitmesh.tetmesh.recovery.flips import FLIPPED, Rings, flip_face, remove_edge
 from fitmesh.tetmesh.recovery.mesh import (
     ENERGY,
     FUEL,
     NONE,
     ROW,
+    RATIONS, KILLED, Checkpoint,
     ROWS,
     Mesh,
     Simplex,
@@ -33,8 +34,9 @@ from fitmesh.tetmesh.recovery.mesh import (
     star,
 )
 
-HEADROOM = 50_000  # Rows that are free when a task starts.
-_FUEL_PER_CALL = 1_000_000
+HEADROOM = 200_000  # Rows that are free when a task starts.
+_FUEL_PER_CALL = 500_000
+_FUEL_PER_OBSTACLE = 200
 
 
 class Effort(NamedTuple):
@@ -74,36 +76,56 @@ def list_obstacles(mesh: Mesh, target: Simplex, obstacles: Ints) -> int:
 def recover(mesh: Mesh, rings: Rings, obstacles: Ints, goal: Goal, effort: Effort) -> bool:
     """Seek the goal's target. A triangle's edges must be in the mesh already."""
     counts = mesh.counts
-    best, slack, stalled = checkpoint(counts), 0, 0
+    best, slack, stalled, depth = checkpoint(counts), 0, 0, 0
     while find(mesh, goal.target) == NONE:
         if stalled > effort.patience or counts[FUEL] <= 0:
             roll_back(mesh, best)
             return False
         before, count = counts[ENERGY], list_obstacles(mesh, goal.target, obstacles)
-        first = random_below(counts, max(count, 1))
-        for i in range(count):
-            corner = obstacles[(first + i) % count]
-            step = Goal(
-                goal.target, goal.toll, goal.ceiling, goal.rounding, counts[ENERGY] + slack + goal.toll
-            )
-            if (
-                counts[FUEL] > 0
-                and mesh.alive[row_of(corner)]
-                and remove_face(mesh, rings, step, corner, effort, slack)
-            ):
-                slack = slack if random_below(counts, 2) else 0
-        stalled += 1
+        if stalled == 0:
+            ration = effort.fuel + _FUEL_PER_OBSTACLE * count
+            counts[RATIONS] += ration - counts[FUEL]
+            counts[FUEL] = ration
+        _sweep(mesh, rings, obstacles, count, goal, depth, slack, effort.fuel // 4)
+        stalled = 0 if counts[ENERGY] < best[2] - goal.toll else stalled + 1
         if counts[ENERGY] < best[2]:
-            best, stalled = checkpoint(counts), 0
-        slack = (
-            0 if counts[ENERGY] < before else goal.toll * (1 + 2 * random_below(counts, 1 + min(stalled, 4)))
-        )
+            best = checkpoint(counts)
+        depth = min(effort.depth, stalled * stalled)
+        is_stuck = stalled > 1 and stalled % 2 == 0 and counts[ENERGY] >= before - goal.toll
+        slack = goal.toll * (1 + 2 * random_below(counts, stalled + 1)) if is_stuck else 0
     return True
 
 
 @lean
-def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, effort: Effort, slack: int) -> bool:
-    """Flip a face or remove one of its edges, if that raises the energy by less than `slack`."""
+def _sweep(
+    mesh: Mesh, rings: Rings, obstacles: Ints, count: int, goal: Goal, depth: int, slack: int, share: int
+) -> None:
+    """Try to remove each obstacle. Those that a good change makes are tried next, as they are likely to go."""
+    counts = mesh.counts
+    for i in range(count):
+        j = random_below(counts, i + 1)
+        obstacles[i], obstacles[j] = obstacles[j], obstacles[i]
+    while count > 0 and counts[FUEL] > 0:
+        count -= 1
+        corner, (first_new, _, before) = obstacles[count], checkpoint(counts)
+        step = Goal(goal.target, goal.toll, goal.ceiling, goal.rounding, before + slack + goal.toll)
+        if not (mesh.alive[row_of(corner)] and remove_face(mesh, rings, step, corner, depth, slack, share)):
+            continue
+        if counts[ENERGY] > before + goal.toll:
+            slack = 0
+        for row in range(first_new, counts[ROWS] if slack == 0 and counts[ENERGY] < before + goal.toll else 0):
+            for corner in range(ROW * row, ROW * row + 4 * mesh.alive[row]):
+                is_fresh = across(mesh.cells, corner) < corner and count < len(obstacles)
+                if is_fresh and is_in_the_way(mesh.points, face_of(mesh.cells, corner), goal.target):
+                    obstacles[count], count = corner, count + 1
+
+
+@lean
+def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, slack: int, share: int) -> bool:
+    """Flip a face or remove one of its edges, if that raises the energy by less than `slack`.
+
+    An edge gets no more fuel than `share`, so that a hopeless one doesn't burn it all.
+    """
     state, face = checkpoint(mesh.counts), face_of(mesh.cells, corner)
     first = random_below(mesh.counts, 4)
     for turn in range(4):
@@ -111,15 +133,28 @@ def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, effort: Effor
         if k == 3:
             changed = flip_face(mesh, goal, corner) == FLIPPED
         else:
-            # One hopeless edge must not burn the fuel of all.
-            reserve = max(mesh.counts[FUEL] - effort.fuel // 4, 0)
+            reserve = max(mesh.counts[FUEL] - share, 0)
             mesh.counts[FUEL] -= reserve
-            changed = remove_edge(mesh, rings, goal, face[k], face[(k + 1) % 3], effort.depth, NONE)
+            changed = remove_edge(mesh, rings, goal, row_of(corner), face[k], face[(k + 1) % 3], depth, NONE)
             mesh.counts[FUEL] += reserve
-        if changed and mesh.counts[ENERGY] < state[2] + slack:
+        if changed and _is_better(mesh, goal, state, slack, depth > 0):
             return True
         roll_back(mesh, state)
     return False
+
+
+@lean
+def _is_better(mesh: Mesh, goal: Goal, state: Checkpoint, slack: int, by_lift: bool) -> bool:
+    """Compare the mesh with an earlier state. If as many faces are in the way as before, the lift may decide."""
+    rise = mesh.counts[ENERGY] - state[2]
+    if not by_lift or slack > 0 or abs(rise) >= goal.toll:
+        return bool(rise < slack)
+    before = after = 0.0
+    for i in range(state[1], mesh.counts[KILLED]):
+        before += lift(mesh.points, cell_of(mesh.cells, mesh.killed[i]), goal.target)
+    for row in range(state[0], mesh.counts[ROWS]):
+        after += lift(mesh.points, cell_of(mesh.cells, row), goal.target)
+    return after < before * (1 - 1e-12)
 
 
 @kernel
@@ -132,7 +167,7 @@ def recover_each(
         if _must_return(mesh, spent):
             return i
         a, b, c = simplex_at(targets, i)
-        mesh.counts[FUEL], found[i] = effort.fuel, 0
+        mesh.counts[FUEL], mesh.counts[RATIONS], found[i] = effort.fuel, effort.fuel, 0
         if c != NONE:
             for edge in ((a, b), (b, c), (c, a)):
                 if find(mesh, (edge[0], edge[1], NONE)) == NONE:
@@ -145,7 +180,7 @@ def recover_each(
                 Goal((a, b, c), effort.toll, effort.ceiling, rounding, FORBIDDEN),
                 effort,
             )
-        spent += effort.fuel - mesh.counts[FUEL]
+        spent += mesh.counts[RATIONS] - mesh.counts[FUEL]
     return len(targets)
 
 
@@ -162,7 +197,7 @@ def flip_away(mesh: Mesh, rings: Rings, cells: Ints, effort: Effort, rounding: f
             ceiling = max(shape_cost(mesh.points, cell_of(mesh.cells, row), rounding) - 1, effort.ceiling)
             for corner in range(ROW * row, ROW * row + 4):
                 if remove_face(
-                    mesh, rings, Goal(NO_TARGET, 0, ceiling, rounding, FORBIDDEN), corner, effort, 0
+                    mesh, rings, Goal(NO_TARGET, 0, ceiling, rounding, FORBIDDEN), corner, effort.depth, 0, effort.fuel // 4
                 ):
                     break
         spent += effort.fuel - mesh.counts[FUEL]

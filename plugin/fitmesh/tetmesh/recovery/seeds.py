@@ -1,0 +1,49 @@
+"""Vertices off the surface, put in beforehand where the Delaunay mesh is far from the surface's own edges.
+
+CAD programs cut the two faces of a plate into needles that cross each other in projection. No flips can join
+such faces, and splitting the needles only makes more crossings. One vertex between them is an apex for both.
+"""
+
+import numpy as np
+
+from fitmesh.arrays import Ints
+from fitmesh.progress import Progress
+from fitmesh.tetmesh.recovery.energy import cost_of_aspect, shape_costs
+from fitmesh.tetmesh.recovery.mesh import NONE, ROW, ROWS, UNKNOWN
+from fitmesh.tetmesh.recovery.skin import edges_of
+from fitmesh.tetmesh.recovery.workspace import Workspace
+
+_CROWDED = 64  # A cell that this many missing edges go through gets a seed.
+_FLAT = cost_of_aspect(1e-9)
+
+
+def sow(space: Workspace, triangles: Ints, progress: Progress) -> None:
+    """Add seeds, largest cell first, until every crowded cell has been replaced by cells at a seed."""
+    crowds = _crowds(space, space.missing(edges_of(triangles)), progress)
+    if crowds.max() < _CROWDED:
+        return
+    rows = np.flatnonzero(crowds)
+    cells = space.mesh.cells.reshape(-1, ROW)[rows, :4]
+    corners = space.points[cells]
+    weights = np.random.default_rng(0).dirichlet([50] * 4, len(rows))
+    places = corners[:, 0] + np.einsum("nk,nkx->nx", weights, corners - corners[:, :1])
+    # With these guesses as regions, no seed's cavity reaches through the surface.
+    space.mesh.regions[rows] = regions = space.compass.regions_at(places)
+    volumes = np.linalg.det(corners[:, 1:] - corners[:, :1])
+    wanted = (crowds[rows] >= _CROWDED) & (shape_costs(space.points, cells, space.rounding) < _FLAT)
+    for i in np.flatnonzero(wanted)[np.argsort(-volumes[wanted], kind="stable")]:
+        if space.has_cell(cells[i]) and (seed := space.insert(places[i], cells[i, 0], _FLAT)) != NONE:
+            space.mesh.banks[seed] = regions[i]
+    space.mesh.regions[:] = UNKNOWN
+
+
+def _crowds(space: Workspace, edges: Ints, progress: Progress) -> Ints:
+    """Count the edges that go through each cell."""
+    crowds = np.zeros(space.mesh.counts[ROWS], np.int64)
+    for done, edge in enumerate(edges):
+        progress("Looking for crossings", done / len(edges))
+        corners = space.corners_in_the_way(edge)
+        crowds[np.concatenate([corners, space.mesh.cells[corners + 4]]) // ROW] += 1
+    return crowds
+
+
