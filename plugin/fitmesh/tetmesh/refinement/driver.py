@@ -133,7 +133,7 @@ def _improve(work: Workspace, aim: _Aim, report: Callable[[float], None]) -> Non
     """Work on poor cells, worst first. Needles on the surface leave many past help, so effort is rationed."""
     work.unsettle()
     state = work.cavity.state
-    ration = min(40 * work.cell_count + 200_000, 3_000_000) + 3 * work.cell_count
+    ration = min(20 * work.cell_count + 200_000, 1_000_000) + work.cell_count
     for done in range(aim.passes):
         state[THIS_ROUND] += 1
         poor, scores = _poor_cells(work, aim.gentle)
@@ -141,7 +141,7 @@ def _improve(work: Workspace, aim: _Aim, report: Callable[[float], None]) -> Non
         again = (np.arange(len(poor)) < _SECOND_CHANCES) & (states != FRESH)
         stuck = poor[((states == STUCK) | again) & (scores < aim.forceful)]
         changed = poor[(states == FRESH) | again]
-        boost = 1 + 8 / (1 + done) ** 2  # The first passes meet all the slivers.
+        boost = 1 + 12 / (1 + done) ** 2  # The first passes meet all the slivers.
         for queue, forceful, effort in (stuck, True, ration), (changed, False, boost * ration):
             target, stop = aim.forceful if forceful else aim.gentle, state[WORK] + effort
             while len(queue) and state[WORK] < stop:

@@ -88,7 +88,6 @@ def own_sizes(corners: Floats, *, keep: bool) -> Floats:
     allowance = 0 if keep else len(corners) + 2000
     for most_pieces in (64, 45, 32, 23, 16, 11, 8, 6, 4, 3, 2, 1):
         sizes = np.clip(_NEEDLE_ASPECT * widths, lengths / most_pieces, lengths)
-        sizes = np.where(sizes > _HOPELESS_ASPECT * widths, lengths, sizes)
         if (lengths / sizes - 1).sum() <= allowance:
             break
-    return sizes
+    return np.where(sizes > _HOPELESS_ASPECT * widths, lengths, sizes)
