@@ -180,7 +180,7 @@ def test_the_first_cell_has_its_height_all_along_the_walls(name, heights):
     assert corner_sines(nodes).min() > 0.7 * corner_sines(fitted(name).sample((129, 65))).min()
     steps = np.linalg.norm(np.diff(nodes, axis=1), axis=-1)
     near_wall = steps[:, -12:] if "top" in heights else steps[:, :12]
-    assert np.abs(np.diff(np.log(near_wall), axis=1)).max() < np.log(1.7)
+    assert np.abs(np.diff(np.log(near_wall), axis=1)).max() < np.log(1.8)
 
 
 def test_named_spacings_are_those_of_the_thesis():

@@ -121,6 +121,13 @@ def test_point_data_is_carried_and_the_input_is_untouched():
     assert (grid["tag"][0], grid["tag"][-1], grid["tag"].dtype) == (0, 4, outline["tag"].dtype)
 
 
+@pytest.mark.filterwarnings("ignore:.*(is noisy|no angle|moved off the map)")
+@pytest.mark.parametrize("corners", [None, [30, 200, 240, 470]])
+def test_rounding_does_not_make_the_corners_of_a_smooth_outline_reflex(corners):
+    outline = polar(1 + 0.2 * np.cos(np.linspace(0, 6 * np.pi, 700)), 0, 360, 700).round(3)
+    assert corner_sines(nodes_of(spline_grid(outline, corners=corners))[..., :2]).min() > 0
+
+
 def test_an_open_line_is_closed_with_a_warning():
     with pytest.warns(FitmeshWarning, match="open"):
         assert area(spline_grid(pv.lines_from_points(STEP), points=POINTS)) == pytest.approx(14)

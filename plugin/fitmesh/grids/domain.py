@@ -22,7 +22,7 @@ Locate = Callable[[Floats], str]
 
 TOLERANCE = 1e-4
 """How far the boundary may stray by default, as a share of the domain's diagonal."""
-MAX_NOISE = 0.02
+MAX_NOISE = 0.01
 _KINK, _LONE_KINK = 10.5, 2.0
 
 
@@ -150,9 +150,11 @@ def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate
     chain = _join(chain, allowed, unit, where)
     accuracy = attainable(np.vstack(chain), None if tolerance is None else allowed)
     fine = min(accuracy, TOLERANCE * diagonal) / 50
+    jitter = 0.0
     for k, line in enumerate(chain):
         limit = MAX_NOISE * diagonal if tolerance is None else 0.9 * allowed
         chain[k], stray = noise.cleaned(line, fine, limit)
+        jitter = max(jitter, stray)
         if stray <= 0.9 * allowed:
             accuracy = min(accuracy, allowed - stray)
         else:
@@ -165,6 +167,8 @@ def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate
     mirrored = polylines.signed_area(loop) < 0
     if mirrored:
         chain = [chain[k][::-1] for k in (0, 3, 2, 1)]
+    if jitter:
+        _undent_corners(chain, jitter)
     _make_corners_convex(chain, accuracy, where)
     sides = Side(chain[0]), Side(chain[1]), Side(chain[2][::-1]), Side(chain[3][::-1])
     return Domain(sides, origin, unit, accuracy, mirrored)
@@ -201,6 +205,24 @@ def _join(lines: Sequence[Floats], tolerance: float, unit: float, where: Locate)
                 "For a triangle, split one of its sides in two."
             )
     return [polylines.distinct(line) for line in chain]
+
+
+def _undent_corners(chain: list[Floats], jitter: float) -> None:
+    """Where noise has dented a flat corner, draw it and its surroundings out by the size of the noise."""
+    for k in range(4):
+        arriving, leaving = chain[k - 1][::-1], chain[k]
+        turn = polylines.angle_between(arriving[0] - arriving[1], leaving[1] - leaving[0])
+        if not -20 < turn <= 0.5:
+            continue
+        heading = (leaving[1] - leaving[0]) / math.dist(leaving[1], leaving[0])
+        shift, drawn = jitter * np.array([heading[1], -heading[0]]), []
+        for line in arriving, leaving:
+            lengths = polylines.arc_lengths(line)
+            reach = min(2 * jitter / np.radians(1 - turn), lengths[-1] / 3)
+            at = np.union1d(lengths, np.linspace(0, reach, 9))
+            fading = np.maximum(1 - at / reach, 0)[:, None] ** 2
+            drawn.append(polylines.resample(line, lengths, at) + fading * shift)
+        chain[k - 1], chain[k] = drawn[0][::-1], drawn[1]
 
 
 def _make_corners_convex(chain: list[Floats], tolerance: float, where: Locate) -> None:

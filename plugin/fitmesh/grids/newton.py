@@ -12,6 +12,8 @@ from fitmesh.progress import Progress, silent
 # Shares of the Hessian's indefinite part to try, from Newton's method down to one that cannot fail.
 _CURVATURES = 1.0, 0.6, 0.0
 _UNTANGLING_ROUNDS = 25
+# A fold that can't be removed makes the energy grow without bound as the softness shrinks.
+_HOPELESS = 200
 
 
 def boundary_mask(shape: tuple[int, ...]) -> Bools:
@@ -36,12 +38,16 @@ class Newton:
         energy = replace(self._energy, skew=0.0, focus=1.0)
         determinants = Distortion(energy, self._slopes, 1).determinants
         softness = max(0.2, -0.5 * determinants.min())
+        lowest = np.inf
         for _ in range(_UNTANGLING_ROUNDS):
             if determinants.min() > 0 or not softness > 1e-6:
                 break
             before = Distortion(energy, self._slopes, softness).value
             after = self._descend(energy, softness, 4, 1e-2)
             determinants = after.determinants
+            lowest = min(lowest, after.value)
+            if after.value > _HOPELESS * lowest:
+                break
             least = determinants.min()
             aim = min(after.value / before, 0.25) * float(softened(least, softness))
             softness = 2 * np.sqrt(aim * max(aim - least, 0))
