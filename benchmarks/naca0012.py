@@ -111,7 +111,7 @@ def main():
     report("fitmesh 113x33", our_grid((113, 33), 1e-5), 3000, axes)
     report("fitmesh 225x65", our_grid((225, 65), 5e-6), 4000, axes)
     if large():
-        report("fitmesh 449x129", our_grid((449, 129), 2.5e-6), 5000, axes, start="fitmesh_225x65")
+        report("fitmesh 449x129", our_grid((449, 129), 2.5e-6), 2000, axes, start="fitmesh_225x65")
     axes.set(xlabel="x / chord", ylabel="pressure coefficient", ylim=(1.2, -6))
     axes.legend()
     figure.savefig(OUTPUT / "pressure.png", dpi=130)
