@@ -12,6 +12,7 @@ from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, place
 from fitmesh.tetmesh.types import Surface
 
+_PROBES = 600
 _NEEDLE_ASPECT = 3.0
 """A needle is cut into pieces about this many times as long as it is wide, if the allowance permits."""
 _HOPELESS_ASPECT = 100.0
@@ -76,7 +77,7 @@ def _require_above(bound: int, name: str, value: object) -> None:
         raise InputError(f"{name} must be a finite number above {bound}, not {value!r}.")
 
 
-def own_sizes(corners: Floats, *, keep: bool) -> Floats:
+def own_sizes(corners: Floats, slope: float, *, keep: bool) -> Floats:
     """Return the length that each of (m, 3, 3) triangles suggests.
 
     Well-shaped triangles stay whole. Needles are cut, but only into as many pieces as keep the number of
@@ -84,10 +85,31 @@ def own_sizes(corners: Floats, *, keep: bool) -> Floats:
     """
     edges = corners - np.roll(corners, 1, axis=1)
     lengths = np.linalg.norm(edges, axis=2).max(axis=1)
+    if keep:
+        return lengths
     widths = np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / lengths
-    allowance = 0 if keep else len(corners) + 2000
+    allowance = len(corners) + 2000
     for most_pieces in (64, 45, 32, 23, 16, 11, 8, 6, 4, 3, 2, 1):
         sizes = np.clip(_NEEDLE_ASPECT * widths, lengths / most_pieces, lengths)
         if (lengths / sizes - 1).sum() <= allowance:
             break
-    return np.where(sizes > _HOPELESS_ASPECT * widths, lengths, sizes)
+    sizes = np.where(sizes > _HOPELESS_ASPECT * widths, lengths, sizes)
+    return np.maximum(sizes, _affordable_floor(corners, lengths, sizes, slope, 3 * allowance))
+
+
+def _affordable_floor(corners: Floats, lengths: Floats, sizes: Floats, slope: float, allowance: int) -> float:
+    """Return the least size that small triangles may spread, given that it also cuts the needles near them."""
+    share = (np.arange(_PROBES) + 0.5) / _PROBES
+    probed = np.searchsorted(lengths.cumsum(), share * lengths.sum())
+    sources = np.concatenate([probed, np.argsort(sizes)[(share**2 * len(sizes)).astype(int)]])
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), len(sources))
+    points = np.einsum("nk,nkx->nx", weights, corners[sources])
+    points -= points[0]
+    squares = (points**2).sum(axis=1)
+    squared_gaps = squares[:_PROBES, None] + squares - 2 * points[:_PROBES] @ points.T
+    growth, floor = slope * np.sqrt(np.maximum(squared_gaps, 0)), sizes.min()
+    while True:
+        felt = (np.maximum(sizes[sources], floor) + growth).min(axis=1)
+        if lengths.sum() * np.mean(1 / felt) <= len(sizes) + allowance:
+            return float(floor)
+        floor = 1.2 * max(floor, felt.min())

@@ -39,7 +39,7 @@ class Workspace:
         self.cavity = new_cavity()
         self.scale = float(np.ldexp(1.0, -np.frexp(np.ptp(surface.points, axis=0).max())[1]))
         points = filling.points * self.scale
-        own = own_sizes(points[surface.triangles], keep=keep)
+        own = own_sizes(points[surface.triangles], sizing.growth - 1.0, keep=keep)
         asked = sizing.on_triangles(surface) * self.scale
         largest = min(sizing.largest * self.scale, 4.0)
         sizes = np.full(len(points), largest)
