@@ -15,7 +15,8 @@ from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import leaf, lean
 from fitmesh.predicates.signs import Point
 from fitmesh.predicates.vectors import dot
-from fitmesh.tetmesh.refinement.geometry import distance, normal
+from fitmesh.tetmesh.geometry import norm, normal
+from fitmesh.tetmesh.refinement.shape import distance
 from fitmesh.tetmesh.refinement.storage import (
     CELL_ROOM,
     END,
@@ -241,7 +242,7 @@ def plan_walls(mesh: Mesh, cavity: Cavity, apex: int, point: Point) -> int:
                 continue
             p, q = position(mesh, a), position(mesh, b)
             old, new = normal(p, q, position(mesh, c)), normal(p, q, point)
-            if dot(old, new) <= mesh.resolution * distance(p, q) * np.sqrt(dot(old, old)):
+            if dot(old, new) <= mesh.resolution * distance(p, q) * norm(old):
                 return cell_of(wall)
             _add_wall(cavity, a, b, apex, at(mesh.cells, wall + PARENT))
     for i in range(cavity.state[SUNK] - 1, -1, -1):

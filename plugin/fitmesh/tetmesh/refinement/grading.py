@@ -3,8 +3,8 @@
 from fitmesh.arrays import Ints
 from fitmesh.jit import kernel
 from fitmesh.tetmesh.refinement.cavity import CELLS, Cavity, gather, truncate
-from fitmesh.tetmesh.refinement.geometry import distance
 from fitmesh.tetmesh.refinement.pointers import borrowed
+from fitmesh.tetmesh.refinement.shape import distance
 from fitmesh.tetmesh.refinement.storage import FRESH, NONE, ROW, Mesh, at, position, size_at
 
 SLACK = 1.03

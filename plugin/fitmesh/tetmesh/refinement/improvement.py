@@ -5,12 +5,10 @@ and 4-4 flips, edge and multi-face removal by fans, and flips of walls. Insertio
 the same way, after Klingner and Shewchuk (Aggressive tetrahedral mesh improvement, 2007).
 """
 
-import math
-
 from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import kernel, lean
 from fitmesh.predicates.signs import Point
-from fitmesh.predicates.vectors import dot
+from fitmesh.tetmesh.geometry import between, norm, normal, step
 from fitmesh.tetmesh.refinement.cavity import (
     CELLS,
     RIM,
@@ -29,8 +27,8 @@ from fitmesh.tetmesh.refinement.cavity import (
     sinks,
     truncate,
 )
-from fitmesh.tetmesh.refinement.geometry import between, distance, normal, step
 from fitmesh.tetmesh.refinement.pointers import borrowed
+from fitmesh.tetmesh.refinement.shape import STRAY_EDGE, distance
 from fitmesh.tetmesh.refinement.smoothing import best_apex
 from fitmesh.tetmesh.refinement.storage import (
     END,
@@ -62,6 +60,9 @@ from fitmesh.tetmesh.refinement.storage import (
 STUCK, HOPELESS = 1, 2
 """The states of a cell that is past gentle means, and past all means."""
 
+GENTLE, FORCEFUL, RECKLESS = range(3)
+"""The means: flips and smoothing; collapses and insertion; the same, even if things get worse."""
+
 _WORK_PER_CALL = 200_000
 _GAIN = 1.02
 _FLIP_CELLS, _INSERTION_CELLS, _LARGEST_BALL = 10, 32, 200
@@ -82,7 +83,7 @@ def survey(stored: Mesh, target: float, poor: Ints, scores: Floats) -> int:
 
 
 @kernel
-def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, forceful: bool) -> int:
+def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, means: int) -> int:
     """Work on the cells of the queue that are below the target. Return where it paused."""
     mesh, cavity = borrowed(stored), borrowed(scratch)
     done, pause = 0, cavity.state[WORK] + _WORK_PER_CALL
@@ -92,10 +93,11 @@ def improve_cells(stored: Mesh, scratch: Cavity, queue: Ints, target: float, for
         score = target if mesh.cells[cell] == NONE else cell_quality(mesh, cell)
         if score >= target:
             continue
-        if forceful:
+        if means != GENTLE:
             # A new point has to earn its cells, or thin walls would be filled with points to no end.
-            worthwhile = min(score + 0.015, 8.0 * score)
-            if not (_collapse(mesh, cavity, cell) or _insert_near(mesh, cavity, cell, worthwhile)):
+            floor = min(score + 0.015, 8.0 * score) if means == FORCEFUL else 0.6 * score
+            gain = 0.6 if means == RECKLESS and cavity.state[THIS_ROUND] % 2 else _GAIN
+            if not (_collapse(mesh, cavity, cell, gain) or _insert_near(mesh, cavity, cell, floor)):
                 mesh.states[cell // ROW] = HOPELESS
         elif not (_flip(mesh, cavity, cell, _GAIN * score) or _smooth(mesh, cavity, cell, target)):
             mesh.states[cell // ROW] = STUCK
@@ -200,7 +202,7 @@ def _smooth(mesh: Mesh, cavity: Cavity, cell: int, target: float) -> bool:
         if before > 1.0:
             continue
         point, after = best_apex(mesh, cavity, position(mesh, vertex), at(mesh.carriers, vertex), target)
-        if after > _GAIN * before:
+        if after > _GAIN * before and not _overreaches(mesh, cavity, vertex, point):
             move(mesh, vertex, point)
             moved = True
             for i in range(cavity.state[CELLS]):
@@ -211,7 +213,7 @@ def _smooth(mesh: Mesh, cavity: Cavity, cell: int, target: float) -> bool:
 
 
 @lean
-def _collapse(mesh: Mesh, cavity: Cavity, cell: int) -> bool:
+def _collapse(mesh: Mesh, cavity: Cavity, cell: int, gain: float) -> bool:
     """Remove an added vertex of the cell, by merging it into another corner that lies on its carrier."""
     for corner in range(cell, cell + 4):
         vertex = at(mesh.cells, corner)
@@ -222,13 +224,28 @@ def _collapse(mesh: Mesh, cavity: Cavity, cell: int) -> bool:
                 along = gather_edge(mesh, cavity, cell, vertex, apex)
                 if along < 0 or (along & 3 == INSIDE) != (carrier & 3 == INSIDE):
                     continue
-            floor = _GAIN * _gather_ball(mesh, cavity, cell, vertex)
-            if floor > 1.0:
+            before = _gather_ball(mesh, cavity, cell, vertex)
+            if before > 1.0:
                 break
             point = position(mesh, apex)
-            better = _grow(mesh, cavity, apex, point, floor, cavity.state[CELLS] + _FLIP_CELLS) > 0.0
-            if better and plan_walls(mesh, cavity, apex, point) == NONE:
+            better = _grow(mesh, cavity, apex, point, gain * before, cavity.state[CELLS] + _FLIP_CELLS) > 0.0
+            if (
+                better
+                and not _overreaches(mesh, cavity, vertex, point)
+                and plan_walls(mesh, cavity, apex, point) == NONE
+            ):
                 commit(mesh, cavity, apex)
+                return True
+    return False
+
+
+@lean
+def _overreaches(mesh: Mesh, cavity: Cavity, vertex: int, point: Point) -> bool:
+    """Whether taking a vertex to a point would stretch an edge to the rim too far for the size."""
+    for i in range(cavity.state[RIM]):
+        for other in face_vertices(mesh, cavity.rim[i]):
+            end, size = position(mesh, other), 0.5 * (size_at(mesh, other) + size_at(mesh, vertex))
+            if distance(end, point) > max(STRAY_EDGE * size, distance(end, position(mesh, vertex))):
                 return True
     return False
 
@@ -246,7 +263,7 @@ def _insert_near(mesh: Mesh, cavity: Cavity, cell: int, floor: float) -> bool:
         up = normal(a, b, c)
         height = 0.4 * t * (distance(a, b) + distance(b, c) + distance(c, a))
         begin(mesh, cavity, cell, NONE)
-        point = step(between(between(a, b, s), c, t), height / math.sqrt(dot(up, up)), up)
+        point = step(between(between(a, b, s), c, t), up, height / norm(up))
         if _try_point(mesh, cavity, point, FREE, floor):
             return True
     for i in range(cell, cell + 4):

@@ -10,6 +10,7 @@ from fitmesh.jit import kernel, leaf, lean
 from fitmesh.predicates.signs import Point, minus
 from fitmesh.predicates.spheres import circumcentre_offset
 from fitmesh.predicates.vectors import cross, dot, times
+from fitmesh.tetmesh.geometry import between, norm, normal, step
 from fitmesh.tetmesh.refinement.cavity import (
     CELLS,
     COMMITS,
@@ -30,9 +31,9 @@ from fitmesh.tetmesh.refinement.cavity import (
     sinks,
     truncate,
 )
-from fitmesh.tetmesh.refinement.geometry import between, distance, normal, step
 from fitmesh.tetmesh.refinement.grading import SLACK
 from fitmesh.tetmesh.refinement.pointers import borrowed, prefetch
+from fitmesh.tetmesh.refinement.shape import STRAY_EDGE, distance
 from fitmesh.tetmesh.refinement.storage import (
     END,
     FIXED,
@@ -62,7 +63,7 @@ from fitmesh.tetmesh.refinement.storage import (
 
 # Circumradii above these fractions of the size are split. They make the mean edge as long as the size.
 _CELL_RADIUS, _WALL_RADIUS = 0.75, 0.75
-_LONGEST_EDGE, _STRAY_EDGE = 1.5, 2.2
+_LONGEST_EDGE = 1.5
 _WORK_PER_CALL = 3_000_000
 _CORE = 2
 """The MARK of a cell that trimming must leave in the cavity."""
@@ -101,7 +102,7 @@ def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
     """
     commits, tried = cavity.state[COMMITS], math.inf
     while cavity.state[COMMITS] == commits:
-        u, v, longest = NONE, NONE, _STRAY_EDGE**2
+        u, v, longest = NONE, NONE, STRAY_EDGE**2
         for i in range(cell, cell + 4):
             for j in range(cell, i):
                 a, b = at(mesh.cells, i), at(mesh.cells, j)
@@ -139,7 +140,7 @@ def _refine_cell(mesh: Mesh, cavity: Cavity, cell: int, insist: bool) -> bool:
     nb, nc, nd = cross(ac, ad), cross(ad, ab), cross(ab, ac)
     volume, spacing = dot(ab, nb), _CELL_RADIUS * size
     # Cramer's rule is good enough to choose cells by, at a fraction of the cost of the true centre.
-    offset = times(step(step(times(nb, dot(ab, ab)), dot(ac, ac), nc), dot(ad, ad), nd), 0.5 / volume)
+    offset = times(step(step(times(nb, dot(ab, ab)), nc, dot(ac, ac)), nd, dot(ad, ad)), 0.5 / volume)
     if dot(offset, offset) <= spacing * spacing:
         return False
     wb, wc, wd = dot(offset, nb), dot(offset, nc), dot(offset, nd)
@@ -147,11 +148,11 @@ def _refine_cell(mesh: Mesh, cavity: Cavity, cell: int, insist: bool) -> bool:
     if least > 0.0:
         offset = circumcentre_offset(a, b, c, d)
     elif insist:
-        middle = times(step(step(ab, 1.0, ac), 1.0, ad), 0.25)
+        middle = times(step(step(ab, ac, 1.0), ad, 1.0), 0.25)
         offset = between(middle, offset, 0.2 / (0.25 - least)) if least > -1e9 else middle
     else:
         return True
-    point = step(a, 1.0, offset)
+    point = step(a, offset, 1.0)
     nearest = min(min(distance(point, a), distance(point, b)), min(distance(point, c), distance(point, d)))
     if nearest > 0.99 * spacing:
         begin(mesh, cavity, cell, NONE)
@@ -180,7 +181,7 @@ def _refine_wall(mesh: Mesh, cavity: Cavity, wall: int, insist: bool) -> bool:
     s, t = 0.5 * cc * (bb - bc) / dot(up, up), 0.5 * bb * (cc - bc) / dot(up, up)
     if min(s, t) > 0.0 and s + t < 1.0:
         size = (size_at(mesh, u) + size_at(mesh, v) + size_at(mesh, w)) / 3.0
-        point = step(step(a, s, ab), t, ac)
+        point = step(step(a, ab, s), ac, t)
         radius = distance(point, a)
         if radius > _WALL_RADIUS * size:
             parent = at(mesh.cells, wall + PARENT)
@@ -355,7 +356,7 @@ def _grazes(mesh: Mesh, face: int, point: Point, wall: int) -> bool:
     if (dot(up, own) > 0.0) != same_side:
         return False
     nearest = min(min(distance(point, a), distance(point, b)), distance(point, c))
-    return dot(up, minus(point, a)) < 0.25 * nearest * math.sqrt(dot(up, up))
+    return dot(up, minus(point, a)) < 0.25 * nearest * norm(up)
 
 
 @lean
@@ -365,7 +366,7 @@ def _crowds_wall(mesh: Mesh, cavity: Cavity, point: Point, reach: float) -> bool
         if mesh.cells[cavity.rim[i] + PARENT] != NONE:
             a, b, c = face_points(mesh, cavity.rim[i])
             up = normal(a, b, c)
-            area, longest = math.sqrt(dot(up, up)), max(max(distance(a, b), distance(b, c)), distance(c, a))
+            area, longest = norm(up), max(max(distance(a, b), distance(b, c)), distance(c, a))
             if dot(up, minus(point, a)) < area * max(0.45 * reach, 0.3 * area / longest):
                 return True
     return False
@@ -378,7 +379,7 @@ def _crowds_edge(mesh: Mesh, cavity: Cavity, point: Point, size: float, reach: f
         u, v = cavity.walls[row], cavity.walls[row + 1]
         a, b = position(mesh, u), position(mesh, v)
         along = minus(b, a)
-        foot = step(a, max(min(dot(minus(point, a), along) / dot(along, along), 1.0), 0.0), along)
+        foot = step(a, along, max(min(dot(minus(point, a), along) / dot(along, along), 1.0), 0.0))
         if distance(point, foot) < 0.35 * reach:
             return True
         if min(distance(point, a), distance(point, b)) < 0.6 * min(

@@ -98,7 +98,7 @@ def own_sizes(corners: Floats, slope: float, *, keep: bool) -> Floats:
 
 
 def _affordable_floor(corners: Floats, lengths: Floats, sizes: Floats, slope: float, allowance: int) -> float:
-    """Return the least size that small triangles may spread, given that it also cuts the needles near them."""
+    """Return the least size that small triangles may spread, since it also cuts the needles near them."""
     share = (np.arange(_PROBES) + 0.5) / _PROBES
     probed = np.searchsorted(lengths.cumsum(), share * lengths.sum())
     sources = np.concatenate([probed, np.argsort(sizes)[(share**2 * len(sizes)).astype(int)]])

@@ -5,11 +5,10 @@ import math
 from fitmesh.jit import lean
 from fitmesh.predicates.signs import Point, minus
 from fitmesh.predicates.vectors import dot
+from fitmesh.tetmesh.geometry import norm, step
 from fitmesh.tetmesh.refinement.cavity import RIM, WORK, Cavity
-from fitmesh.tetmesh.refinement.geometry import distance, quality, step
+from fitmesh.tetmesh.refinement.shape import quality
 from fitmesh.tetmesh.refinement.storage import Mesh, cone_quality, face_points, snap
-
-_ORIGIN = (0.0, 0.0, 0.0)
 
 
 @lean
@@ -32,7 +31,7 @@ def score_cone(mesh: Mesh, cavity: Cavity, apex: Point, floor: float) -> tuple[f
 @lean
 def _ascent(mesh: Mesh, cavity: Cavity, apex: Point, least: float) -> tuple[Point, float]:
     """Return the direction in which the scored cone improves, and a distance that would change it much."""
-    direction, slope, weights, nearest = _ORIGIN, 0.0, 0.0, math.inf
+    direction, slope, weights, nearest = (0.0, 0.0, 0.0), 0.0, 0.0, math.inf
     for i in range(cavity.state[RIM]):
         if cavity.scores[i] > 1.45 * least:
             continue
@@ -46,8 +45,8 @@ def _ascent(mesh: Mesh, cavity: Cavity, apex: Point, least: float) -> tuple[Poin
             (quality(a, b, c, (0.0, 0.0, h), 0.0) - score) / h,
         )
         weight = (least / score) ** 9
-        direction = step(direction, weight, gradient)
-        slope += weight * math.sqrt(dot(gradient, gradient))
+        direction = step(direction, gradient, weight)
+        slope += weight * norm(gradient)
         weights += weight
         cavity.state[WORK] += 4
     return direction, min(0.15 * weights / slope, 0.3 * nearest)
@@ -63,11 +62,11 @@ def best_apex(mesh: Mesh, cavity: Cavity, apex: Point, carrier: int, enough: flo
             break
         direction, reach = _ascent(mesh, cavity, apex, least)
         if carrier >= 0:
-            ahead = step(apex, reach / distance(direction, _ORIGIN), direction)
+            ahead = step(apex, direction, reach / norm(direction))
             direction = minus(snap(mesh, carrier, ahead), apex)
-        reach /= distance(direction, _ORIGIN)
+        reach /= norm(direction)
         while stride > 0.04:
-            trial = snap(mesh, carrier, step(apex, stride * reach, direction))
+            trial = snap(mesh, carrier, step(apex, direction, stride * reach))
             trial_least, trial_smooth = score_cone(mesh, cavity, trial, smooth)
             if trial_smooth > smooth:
                 apex, least, smooth = trial, trial_least, trial_smooth

@@ -13,7 +13,8 @@ from fitmesh.arrays import Floats, Ints
 from fitmesh.jit import leaf, lean
 from fitmesh.predicates.signs import Point, minus
 from fitmesh.predicates.vectors import dot, times
-from fitmesh.tetmesh.refinement.geometry import between, quality, step
+from fitmesh.tetmesh.geometry import between, step
+from fitmesh.tetmesh.refinement.shape import quality
 
 NONE = -1
 
@@ -141,6 +142,6 @@ def snap(mesh: Mesh, carrier: int, point: Point) -> Point:
         return between(a, b, s)
     # Gram-Schmidt, since the normal of a needle is too inaccurate to project along.
     side = minus(position(mesh, at(mesh.triangles, row)), a)
-    across = step(side, -dot(side, along) / dot(along, along), along)
-    t = dot(step(offset, -s, along), across) / dot(across, across)
-    return step(a, 1.0, step(times(along, s), t, across))
+    across = step(side, along, -dot(side, along) / dot(along, along))
+    t = dot(step(offset, along, -s), across) / dot(across, across)
+    return step(a, step(times(along, s), across, t), 1.0)

@@ -5,6 +5,7 @@ Positive cells whose faces pair up, all but those that tile the input triangles,
 
 import numpy as np
 
+from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import MeshingError, place
 from fitmesh.jit import kernel
 from fitmesh.predicates.cells import orientations
@@ -44,7 +45,7 @@ def verified_filling(work: Workspace) -> Filling:
     return filling
 
 
-def _fault(what: str, point: np.ndarray) -> MeshingError:
+def _fault(what: str, point: Floats) -> MeshingError:
     return MeshingError(
         f"Refinement left {what}, near {place(point)}. This is a fault of fitmesh: please report it. "
         "Another size, or refine=False, may avoid it."
@@ -69,7 +70,7 @@ def _require_tiling(surface: Surface, filling: Filling, scale: float, resolution
 
 
 @kernel
-def _first_unpaired(stored: Mesh, sides: np.ndarray) -> int:
+def _first_unpaired(stored: Mesh, sides: Ints) -> int:
     """Return a cell with a face that is neither the reverse of its twin nor a fitting wall, or NONE."""
     mesh = borrowed(stored)
     cells = mesh.cells

@@ -88,23 +88,31 @@ class Workspace:
 
     def make_room(self, cells: int = 0) -> None:
         """Make sure of room for the next change, and for `cells` in all. Pages cost nothing until used."""
-        mesh, counts = self.mesh, self.mesh.counts
-        if has_room(mesh) and ROW * cells <= counts[CELL_ROOM]:
+        counts = self.mesh.counts
+        if has_room(self.mesh) and ROW * cells <= counts[CELL_ROOM]:
             return
-        rows = min(max(cells, int(1.5 * counts[END]) // ROW) + 2 * MOST_FACES, (2**31 - 1) // ROW)
-        vertices = max(rows // 3, 2 * counts[POINTS])
-        self.mesh = mesh._replace(
-            points=_grown(self.points.ravel(), 4 * vertices),
-            carriers=_grown(mesh.carriers[: counts[POINTS]], vertices),
-            homes=_grown(mesh.homes[: counts[POINTS]], vertices),
-            ungraded=_grown(mesh.ungraded[: counts[POINTS]], vertices),
-            smoothed=_grown(mesh.smoothed[: counts[POINTS]], vertices),
-            cells=_grown(self.rows.ravel(), ROW * rows),
-            states=_grown(mesh.states[: len(self.rows)], rows),
-        )
-        counts[POINT_ROOM], counts[CELL_ROOM] = vertices, ROW * rows
+        rows = min(max(cells, 3 * len(self.rows) // 2) + 2 * MOST_FACES, (2**31 - 1) // ROW)
+        self.mesh = self._copy(max(rows // 3, 2 * counts[POINTS]), rows)
         if not has_room(self.mesh):
             raise MeshingError(f"The mesh has outgrown its indices at {self.cell_count:,} cells.")
+
+    def snapshot(self) -> Mesh:
+        """Return a copy of the mesh, which may be assigned back."""
+        return self._copy(self.mesh.counts[POINT_ROOM], self.mesh.counts[CELL_ROOM] // ROW)
+
+    def _copy(self, vertex_room: int, cell_room: int) -> Mesh:
+        mesh, counts, vertices = self.mesh, self.mesh.counts.copy(), len(self.points)
+        counts[POINT_ROOM], counts[CELL_ROOM] = vertex_room, ROW * cell_room
+        return mesh._replace(
+            points=_grown(self.points.ravel(), 4 * vertex_room),
+            carriers=_grown(mesh.carriers[:vertices], vertex_room),
+            homes=_grown(mesh.homes[:vertices], vertex_room),
+            ungraded=_grown(mesh.ungraded[:vertices], vertex_room),
+            smoothed=_grown(mesh.smoothed[:vertices], vertex_room),
+            cells=_grown(self.rows.ravel(), ROW * cell_room),
+            states=_grown(mesh.states[: len(self.rows)], cell_room),
+            counts=counts,
+        )
 
     def unsettle(self) -> None:
         """Have the next stage look at every cell."""

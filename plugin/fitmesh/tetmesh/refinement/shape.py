@@ -1,4 +1,4 @@
-"""Vectors as tuples, and the measure of a cell's shape.
+"""The measures of a cell's size and shape.
 
 Refinement needs no exact arithmetic, because it may decline any change: it makes a cell only if `quality`
 is positive, and that proves the exact volume positive.
@@ -9,32 +9,15 @@ import math
 from fitmesh.jit import leaf, lean
 from fitmesh.predicates.signs import Point, minus
 from fitmesh.predicates.vectors import cross, dot
+from fitmesh.tetmesh.geometry import norm
 
-
-@leaf
-def step(start: Point, factor: float, direction: Point) -> Point:
-    """Return start + factor * direction."""
-    return (
-        start[0] + factor * direction[0],
-        start[1] + factor * direction[1],
-        start[2] + factor * direction[2],
-    )
+STRAY_EDGE = 2.2
+"""An edge of this many times the size is too long, whatever the shape of its cells."""
 
 
 @leaf
 def distance(a: Point, b: Point) -> float:
-    return math.sqrt((a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2)
-
-
-@leaf
-def between(a: Point, b: Point, fraction: float) -> Point:
-    return step(a, fraction, minus(b, a))
-
-
-@leaf
-def normal(a: Point, b: Point, c: Point) -> Point:
-    """Return a triangle's right-hand normal, as long as twice its area."""
-    return cross(minus(b, a), minus(c, a))
+    return norm(minus(a, b))
 
 
 @lean
