@@ -1,16 +1,16 @@
-"""Giving a whole set of cells to one apex: the cavity operator of Loseille and Menier (Serial and parallel mesh
-modification through a unique cavity-based primitive, 2013).
+"""Giving a whole set of cells to one apex.
 
-Where the cells on one side of a flat facet all share an apex, recovery there is the easy problem of the plane.
-Flips can seldom bring that about, as it may take thousands of them at once.
+Where the cells on one side of a flat facet all share an apex, recovery there is the easy problem of the
+plane. Flips can seldom bring that about, as it may take thousands of them at once. This is the cavity
+operator of Loseille and Menier (Serial and parallel mesh modification through a unique cavity-based
+primitive, 2013).
 """
 
 from fitmesh.arrays import Ints
 from fitmesh.jit import kernel, lean
+from fitmesh.tetmesh.recovery.cavity import MAX_CAVITY, fill_cavity, is_buried
 from fitmesh.tetmesh.recovery.energy import shape_cost
-from fitmesh.tetmesh.recovery.insertion import is_buried
 from fitmesh.tetmesh.recovery.mesh import (
-    MAX_CHANGE,
     NONE,
     ROW,
     UNKNOWN,
@@ -19,30 +19,21 @@ from fitmesh.tetmesh.recovery.mesh import (
     face_of,
     is_fixed,
     new_stamp,
-    replace,
     row_of,
-    set_new,
 )
 
 
 @kernel
 def cone(mesh: Mesh, apex: int, rows: Ints, most: int, ceiling: int, rounding: float) -> bool:
-    """Replace the cells, and up to `most` in all, by cells at the apex, which may be an old vertex or a new one.
+    """Replace the cells, and up to `most` in all, by cells at the apex, an old vertex or a new one.
 
-    Vertices off the surface may vanish. On failure nothing changes. There must be room for the largest change.
+    Vertices off the surface may vanish. On failure nothing changes. There must be room for a change.
     """
     stamp = new_stamp(mesh.counts)
-    size = _enlarge(mesh, apex, rows, min(most, MAX_CHANGE // 4), ceiling, rounding, stamp)
+    size = _enlarge(mesh, apex, rows, min(most, MAX_CAVITY), ceiling, rounding, stamp)
     if size == 0 or not _keeps_surface(mesh, apex, size, stamp):
         return False
-    made = 0
-    for i in range(4 * size):
-        corner = ROW * mesh.old[i >> 2] + (i & 3)
-        other, (a, b, c) = across(mesh.cells, corner), face_of(mesh.cells, corner)
-        if (other == NONE or mesh.stamps[row_of(other)] != stamp) and apex not in (a, b, c):
-            set_new(mesh.new, made, (apex, a, b, c))
-            made += 1
-    replace(mesh, size, made)
+    fill_cavity(mesh, apex, size, stamp)
     return True
 
 
@@ -77,12 +68,20 @@ def _keeps_surface(mesh: Mesh, apex: int, size: int, stamp: int) -> bool:
         row = mesh.old[i >> 2]
         corner = ROW * row + (i & 3)
         other, u = across(cells, corner), cells[corner]
-        if other > corner and mesh.stamps[row_of(other)] == stamp and is_fixed(mesh.fixed, face_of(cells, corner)):
+        if (
+            other > corner
+            and mesh.stamps[row_of(other)] == stamp
+            and is_fixed(mesh.fixed, face_of(cells, corner))
+        ):
             return False
         if u == apex or mesh.banks[u] != UNKNOWN:
             continue
         for end in range(ROW * row, corner + 1):
             v = cells[end]
-            if v != apex and (u == v or is_fixed(mesh.fixed, (u, v, NONE))) and is_buried(mesh, row, u, v, stamp):
+            if (
+                v != apex
+                and (u == v or is_fixed(mesh.fixed, (u, v, NONE)))
+                and is_buried(mesh, row, u, v, stamp)
+            ):
                 return False
     return True

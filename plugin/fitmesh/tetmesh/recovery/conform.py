@@ -1,4 +1,4 @@
-"""Making the mesh conform to the surface: flips first, and a split wherever they fail.
+"""Making the mesh conform to the surface: flips first, then claims, and a split where both fail.
 
 A split puts a float64 vertex on a missing edge or in a missing triangle. Its pieces are from then on
 triangles in their own right, so nothing depends on a rounded point being exactly in its parent's plane.
@@ -12,36 +12,44 @@ from fitmesh.tetmesh.recovery.claims import claim
 from fitmesh.tetmesh.recovery.energy import FORBIDDEN, cost_of_aspect
 from fitmesh.tetmesh.recovery.mesh import NONE
 from fitmesh.tetmesh.recovery.search import Effort
+from fitmesh.tetmesh.recovery.seeds import sow
 from fitmesh.tetmesh.recovery.skin import Skin, edges_of
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
 _FLAT = cost_of_aspect(1e-11)
 _QUICK = Effort(toll=10**4, ceiling=cost_of_aspect(1e-6), depth=1, patience=1, fuel=2000)
 _DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=5, fuel=15_000)
-_DESPERATE = _DEEP._replace(toll=10**8, ceiling=FORBIDDEN - 1)
+_DESPERATE = _DEEP._replace(toll=10**8, ceiling=FORBIDDEN - 1)  # This one may make flat cells.
 _LONG_WAY = 30  # With more faces than this in an edge's way, a claim is worth making before any flip.
-_MAX_ROUNDS = 15
-_MAX_HALVINGS = 30
+_MAX_ROUNDS = 40
+_SPLITS_PER_ROUND = 50  # Of one edge.
+_SPARE_VERTICES = 5000  # Recovery may add this many vertices, and one for each triangle.
 
 
 def conform(space: Workspace, skin: Skin, progress: Progress) -> Ints:
     """Bring every face of the skin into the mesh, splitting as needed. Return the faces that stay missing."""
     faces = skin.arrays()[0]
-    budget = 1000 + 2 * len(faces)
+    most_vertices = space.vertex_count + _SPARE_VERTICES + len(faces)
+    edges = edges_of(faces)
+    space.fix(np.concatenate([edges, faces]))
+    edges = space.missing(edges)
+    sow(space, edges, progress)
     for _ in range(_MAX_ROUNDS):
         first_added = space.vertex_count
-        edges = edges_of(faces)
-        space.fix(np.concatenate([edges, faces]))
         stuck = _seek(space, skin, edges, progress) or _seek(space, skin, faces, progress)
-        if not stuck or len(skin.parents) > 2 * budget:
-            break
+        if not stuck:
+            return faces[:0]
         sought = set(map(tuple, space.missing(faces).tolist()))
         for done, target in enumerate(stuck):
             progress("Splitting the boundary", done / len(stuck))
-            _force(space, skin, target)
+            if space.vertex_count < most_vertices:
+                _force(space, skin, target)
         sought.update(*(skin.faces_on([vertex]) for vertex in range(first_added, space.vertex_count)))
-        faces = np.array(sorted(sought & skin.parents.keys()), np.int64).reshape(-1, 3)
-    space.fix(faces)
+        faces = np.array(sorted(face for face in sought if skin.faces_on(face)), np.int64).reshape(-1, 3)
+        edges = edges_of(faces)
+        space.fix(np.concatenate([edges, faces]))
+        if space.vertex_count >= most_vertices:
+            break
     return space.missing(faces)
 
 
@@ -66,7 +74,7 @@ def _seek(space: Workspace, skin: Skin, targets: Ints, progress: Progress) -> li
 def _recover(space: Workspace, skin: Skin, target: Ints) -> bool:
     """Try all that leaves the surface whole, cheapest first."""
     if target[2] != NONE:
-        return space.recover(target, _QUICK) or space.recover(target, _DEEP)
+        return any(space.recover(target, effort) for effort in (_QUICK, _DEEP, _DESPERATE))
     if len(space.corners_in_the_way(target)) > _LONG_WAY:
         claim(space, skin, target, may_add=False)
     return (
@@ -74,25 +82,25 @@ def _recover(space: Workspace, skin: Skin, target: Ints) -> bool:
         or (claim(space, skin, target, may_add=False) and space.recover(target, _QUICK))
         or space.recover(target, _DEEP)
         or (claim(space, skin, target, may_add=True) and space.recover(target, _DEEP))
+        or space.recover(target, _DESPERATE)
     )
 
 
 def _force(space: Workspace, skin: Skin, stuck: Ints) -> None:
-    """Split an edge until all its pieces are in the mesh, or split a face once."""
-    pending, splits = [stuck], 0
-    while pending and splits < _MAX_HALVINGS:
+    """Split an edge until its pieces are in the mesh, or split a face once."""
+    pending, last_vertex = [stuck], space.vertex_count + _SPLITS_PER_ROUND
+    while pending and space.vertex_count < last_vertex:
         target = pending.pop()
         simplex = target[target != NONE].tolist()
-        if not skin.faces_on(simplex) or _recover(space, skin, target) or space.recover(target, _DESPERATE):
+        if not skin.faces_on(simplex) or _recover(space, skin, target):
             continue
-        obstacles = space.faces_in_the_way(target)
-        vertex = space.insert(_place(space.points, simplex, obstacles), simplex[0], _FLAT) if len(obstacles) else NONE
+        place = _place(space.points, simplex, space.faces_in_the_way(target))
+        vertex = space.insert(place, simplex[0], _FLAT)
         if vertex == NONE:
             continue
-        splits += 1
         gone = np.array(skin.split(simplex, vertex, space.points, space.rounding))
-        edges = edges_of(gone)
-        space.release(np.concatenate([gone, edges[[not skin.faces_on(edge[:2]) for edge in edges.tolist()]]]))
+        edges = [edge for edge in edges_of(gone).tolist() if not skin.faces_on(edge[:2])]
+        space.release(np.array([*gone, *edges]))
         if len(simplex) == 2:
             halves = np.array([[vertex, end, NONE] for end in simplex])
             space.fix(halves)

@@ -1,4 +1,4 @@
-"""What a cell costs. Every step of recovery is a search for changes that lower the sum of the costs.
+"""What a cell costs. Recovery by flips is a search for changes that lower the sum of the costs.
 
 A cell pays for being flat, and for each of its faces that is in the way of the edge or triangle being sought.
 Costs only guide the search. Whether a cell is positive, and whether a face is in the way, is decided exactly.
@@ -16,14 +16,13 @@ from fitmesh.predicates.vectors import cross, dot, plus
 from fitmesh.tetmesh.recovery.mesh import NONE, Cell, Simplex
 
 FORBIDDEN = 1 << 50
-NO_TARGET = NONE, NONE, NONE
 _FLATTEST = 1e-20
 
 
 class Goal(NamedTuple):
     """The terms of one search."""
 
-    target: Simplex  # Or NO_TARGET.
+    target: Simplex
     toll: int  # The cost of each face in the target's way.
     ceiling: int  # No new cell's shape may cost more.
     rounding: float  # A height that is no better than none.
@@ -71,9 +70,8 @@ def cost(points: Floats, cell: Cell, goal: Goal, ceiling: int) -> int:
     total = shape_cost(points, cell, goal.rounding)
     if total > ceiling:
         return FORBIDDEN
-    if goal.target[0] != NONE:
-        for k in range(4):
-            total += goal.toll * is_in_the_way(points, (cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]), goal.target)
+    for k in range(4):
+        total += goal.toll * is_in_the_way(points, (cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]), goal.target)
     return total
 
 
@@ -119,9 +117,9 @@ def _shape_costs(points: Floats, cells: Ints, rounding: float, costs: Ints) -> N
 def lift(points: Floats, cell: Cell, target: Simplex) -> float:
     """Integrate over the cell, linearly, the distance of its vertices from the target's line or plane.
 
-    That distance is convex with a crease along the target, so of two meshes the one with less lift is nearer to
-    having it (Shewchuk, Updating and constructing constrained Delaunay and constrained regular triangulations by
-    flips, 2003). The scale is arbitrary.
+    That distance is convex with a crease along the target, so of two meshes the one with less lift is nearer
+    to having it (Shewchuk, Updating and constructing constrained Delaunay and constrained regular
+    triangulations by flips, 2003). The scale is arbitrary.
     """
     origin, first = point3(points, target[0]), point3(points, cell[0])
     along, total = minus(point3(points, target[1]), origin), 0.0

@@ -3,16 +3,18 @@
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import MeshingError
+from fitmesh.errors import LimitError, MeshingError, place
 from fitmesh.progress import Progress, silent
+from fitmesh.tetmesh.intake.defects import SurfaceError
 from fitmesh.tetmesh.recovery.conform import conform
 from fitmesh.tetmesh.recovery.polish import polish
-from fitmesh.tetmesh.recovery.seeds import sow
 from fitmesh.tetmesh.recovery.skin import Skin
 from fitmesh.tetmesh.recovery.unsplit import Solid
 from fitmesh.tetmesh.recovery.verify import verify
 from fitmesh.tetmesh.recovery.workspace import Workspace
-from fitmesh.tetmesh.types import VOID, Filling, Surface
+from fitmesh.tetmesh.types import Filling, Surface
+
+_NAMED_TRIANGLES = 10
 
 
 def fill(surface: Surface, *, keep: bool, max_cells: int, progress: Progress = silent) -> Filling:
@@ -20,24 +22,27 @@ def fill(surface: Surface, *, keep: bool, max_cells: int, progress: Progress = s
 
     The boundary's faces subdivide the surface's triangles, or with `keep` are those triangles.
     """
+    _require_within(len(surface.triangles) // 4, max_cells)
     # Scaling by a power of two is exact, and spares the costs from overflow.
     exponent = np.frexp(np.abs(surface.points).max())[1]
     space = Workspace(surface._replace(points=np.ldexp(surface.points, -exponent)), progress)
     skin = Skin(surface.triangles)
-    sow(space, skin.arrays()[0], progress)
     missing = conform(space, skin, progress)
     if len(missing):
-        raise MeshingError(f"missing {len(missing)}")
+        raise _unrecovered(surface, _parents_at(skin, missing))
     faces, parents = skin.arrays()
-    added = np.unique(faces[faces >= len(surface.points)])
     space.flood(faces, surface.sides[parents])
     polish(space, progress)
-    cells, regions = space.cells()
-    solid = Solid(space.points, cells[regions != VOID], regions[regions != VOID], skin, added, space.rounding)
+
+    added = np.unique(faces[faces >= len(surface.points)])
+    solid = Solid(space.points, *space.solid_cells(), skin, added, space.rounding)
     left = solid.unsplit(added.tolist(), progress, at_any_price=False)
-    if keep and solid.unsplit(left[::-1], progress, at_any_price=True):
-        raise MeshingError("unkept")
+    if keep and (left := solid.unsplit(left, progress, at_any_price=True)):
+        raise _unkept(surface, _parents_at(skin, np.array(left)[:, None]))
     filling = _compacted(surface, np.ldexp(solid.points, exponent), *solid.arrays(), *skin.arrays())
+    if keep:  # A triangle that was split and made whole again may start at another corner.
+        filling = filling._replace(faces=surface.triangles.astype(np.int32))
+    _require_within(len(filling.tets), max_cells)
     verify(surface, filling)
     return filling
 
@@ -51,9 +56,45 @@ def _compacted(
     numbers, order = np.cumsum(used, dtype=np.int32) - 1, np.argsort(parents, kind="stable")
     points[: len(surface.points)] = surface.points
     return Filling(
-        points[used],
-        numbers[cells],
-        regions.astype(np.int32),
-        numbers[faces[order]],
-        parents[order].astype(np.int32),
+        points=points[used],
+        tets=numbers[cells],
+        regions=regions.astype(np.int32),
+        faces=numbers[faces[order]],
+        parents=parents[order].astype(np.int32),
     )
+
+
+def _require_within(cells: int, max_cells: int) -> None:
+    if cells > max_cells:
+        raise LimitError(
+            f"The surface alone needs {cells:,} cells or more, which is past max_cells={max_cells:,}. "
+            "Raise max_cells, or use a coarser surface."
+        )
+
+
+def _parents_at(skin: Skin, simplices: Ints) -> list[int]:
+    return sorted({parent for simplex in simplices.tolist() for parent in skin.faces_on(simplex).values()})
+
+
+def _unrecovered(surface: Surface, triangles: list[int]) -> MeshingError:
+    return MeshingError(
+        f"No mesh was found that respects {_name(surface, triangles)}. The surface may all but touch itself "
+        "there. Simplify it, or try boundary='remesh'."
+    )
+
+
+def _unkept(surface: Surface, triangles: list[int]) -> SurfaceError:
+    error = SurfaceError(
+        f"boundary='keep' could not keep {_name(surface, triangles)}. They are in this error's `faces`. "
+        "Use boundary='split', which may subdivide them."
+    )
+    error.corners, error.defects = surface.points[surface.triangles[triangles]], np.zeros(len(triangles), int)
+    return error
+
+
+def _name(surface: Surface, triangles: list[int]) -> str:
+    numbers = ", ".join(map(str, triangles[:_NAMED_TRIANGLES])) + ", ..." * (
+        len(triangles) > _NAMED_TRIANGLES
+    )
+    where = place(surface.points[surface.triangles[triangles[0]]].mean(axis=0))
+    return f"{len(triangles)} triangle(s) ({numbers}), the first at {where}"

@@ -16,6 +16,8 @@ from fitmesh.tetmesh.recovery.mesh import (
     FUEL,
     MAX_RING,
     NONE,
+    ROWS,
+    UNKNOWN,
     Mesh,
     across,
     cell_of,
@@ -29,8 +31,6 @@ from fitmesh.tetmesh.recovery.mesh import (
     roll_back,
     row_of,
     set_new,
-    ROWS,
-    UNKNOWN,
 )
 
 MAX_DEPTH = 16
@@ -49,7 +49,7 @@ class Rings(NamedTuple):
 
 
 @lean
-def commit(mesh: Mesh, goal: Goal, removed: int, made: int, new_cost: int) -> bool:
+def _commit(mesh: Mesh, goal: Goal, removed: int, made: int, new_cost: int) -> bool:
     """Make the change that `mesh.old` and `mesh.new` describe, unless it costs too much."""
     energy = mesh.counts[ENERGY] + new_cost
     for i in range(removed):
@@ -88,7 +88,7 @@ def flip_face(mesh: Mesh, goal: Goal, corner: int) -> int:
         obstacles |= (price == FORBIDDEN) << k
     mesh.counts[FUEL] -= 3
     mesh.old[0], mesh.old[1] = row_of(corner), row_of(other)
-    if obstacles == FLIPPED and not commit(mesh, goal, 2, 3, total):
+    if obstacles == FLIPPED and not _commit(mesh, goal, 2, 3, total):
         return _EVERY_EDGE
     return obstacles
 
@@ -138,7 +138,11 @@ def remove_edge(
 @leaf
 def _newest_with(mesh: Mesh, oldest: int, u: int, v: int) -> int:
     for row in range(mesh.counts[ROWS] - 1, oldest - 1, -1):
-        if mesh.alive[row] and corner_of(mesh.cells, row, u) != NONE and corner_of(mesh.cells, row, v) != NONE:
+        if (
+            mesh.alive[row]
+            and corner_of(mesh.cells, row, u) != NONE
+            and corner_of(mesh.cells, row, v) != NONE
+        ):
             return row
     return NONE
 
@@ -190,7 +194,7 @@ def _triangulate_ring(
     if costs[0, size - 1] == FORBIDDEN:
         return False
     _list_cells(mesh.new, rings.apexes, vertices, size, u, v)
-    return commit(mesh, goal, size, 2 * size - 4, costs[0, size - 1] % _SHUNNING)
+    return _commit(mesh, goal, size, 2 * size - 4, costs[0, size - 1] % _SHUNNING)
 
 
 @leaf

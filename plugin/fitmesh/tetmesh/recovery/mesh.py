@@ -20,7 +20,7 @@ MAX_CHANGE = 1 << 16  # The most cells that one change may remove or make.
 MAX_RING = 512  # The most cells round an edge that can be removed.
 
 # The slots of `Mesh.counts`.
-ROWS, KILLED, ENERGY, STAMP, FUEL, RATIONS, RANDOM = range(7)
+ROWS, KILLED, ENERGY, STAMP, FUEL, RANDOM = range(6)
 
 Simplex = tuple[int, int, int]  # A triangle, or an edge (a, b, NONE).
 Cell = tuple[int, int, int, int]
@@ -31,7 +31,7 @@ class Mesh(NamedTuple):
     """The cells, the surface that they must keep, and scratch space."""
 
     points: Floats
-    homes: Ints  # A corner of each vertex.
+    homes: Ints  # A corner of each vertex, or NONE if it has vanished.
     banks: Ints  # The region of each vertex that is off the surface, and UNKNOWN for the others.
     cells: Ints
     regions: Ints  # For each row; a new cell inherits from those it replaces.
@@ -165,6 +165,8 @@ def replace(mesh: Mesh, removed: int, made: int) -> None:
     for i in range(removed):
         mesh.alive[mesh.old[i]] = False
         mesh.killed[counts[KILLED] + i] = mesh.old[i]
+        for vertex in cell_of(cells, mesh.old[i]):
+            mesh.homes[vertex] = NONE
     for i in range(4 * removed):
         wall = across(cells, ROW * mesh.old[i >> 2] + (i & 3))
         if wall != NONE and mesh.alive[row_of(wall)]:
@@ -226,15 +228,6 @@ def find(mesh: Mesh, simplex: Simplex) -> int:
     return NONE
 
 
-@lean
-def find_cell(mesh: Mesh, cell: Cell) -> int:
-    """Return the row that has these vertices in this order, or NONE."""
-    for i in range(star(mesh, cell[0], NONE)):
-        if cell_of(mesh.cells, row_of(mesh.queue[i])) == cell:
-            return row_of(mesh.queue[i])
-    return NONE
-
-
 @leaf
 def simplex_at(simplices: Ints, i: int) -> Simplex:
     """Return a row of an (n, 3) array."""
@@ -259,6 +252,10 @@ def find_each(mesh: Mesh, simplices: Ints, found: Bools) -> None:
 
 
 @kernel
-def has_cell(mesh: Mesh, cell: Cell) -> bool:
-    """Tell whether a cell is still in the mesh."""
-    return find_cell(mesh, cell) != NONE
+def row_with(mesh: Mesh, cell: Cell) -> int:
+    """Return the row that has these vertices in this order, or NONE if the cell has gone."""
+    if mesh.homes[cell[0]] != NONE:
+        for i in range(star(mesh, cell[0], NONE)):
+            if cell_of(mesh.cells, row_of(mesh.queue[i])) == cell:
+                return row_of(mesh.queue[i])
+    return NONE

@@ -2,7 +2,18 @@
 
 from fitmesh.arrays import Ints
 from fitmesh.jit import kernel
-from fitmesh.tetmesh.recovery.mesh import NONE, ROW, ROWS, UNKNOWN, Mesh, across, corner_of, find, row_of, simplex_at
+from fitmesh.tetmesh.recovery.mesh import (
+    NONE,
+    ROW,
+    ROWS,
+    UNKNOWN,
+    Mesh,
+    across,
+    corner_of,
+    find,
+    row_of,
+    simplex_at,
+)
 
 
 @kernel

@@ -1,23 +1,24 @@
 """Bringing one edge or triangle into the mesh, by a local search over flips.
 
-Each sweep tries to remove every face in the way, and keeps the changes that lower the energy. When a sweep
-finds none, the next accepts slightly worse ones. If the search gives up, the mesh goes back to the best state
-seen.
+Each sweep tries to remove every face in the way, and keeps the changes that lower the energy. While sweeps
+gain nothing they go deeper, and every other one accepts a change for the worse. If the search gives up, the
+mesh goes back to the best state seen.
 """
 
 from typing import NamedTuple
 
 from fitmesh.arrays import Ints
-from fitmesh.jit import kernel, leaf, lean
-from fitmesh.tetmesh.recovery.energy import FORBIDDEN, NO_TARGET, Goal, is_in_the_way, lift, shape_cost
+from fitmesh.jit import kernel, lean
+from fitmesh.tetmesh.recovery.energy import FORBIDDEN, Goal, is_in_the_way, lift
 from fitmesh.tetmesh.recovery.flips import FLIPPED, Rings, flip_face, remove_edge
 from fitmesh.tetmesh.recovery.mesh import (
     ENERGY,
     FUEL,
+    KILLED,
     NONE,
     ROW,
-    RATIONS, KILLED, Checkpoint,
     ROWS,
+    Checkpoint,
     Mesh,
     Simplex,
     across,
@@ -25,17 +26,13 @@ from fitmesh.tetmesh.recovery.mesh import (
     checkpoint,
     face_of,
     find,
-    find_cell,
     new_stamp,
     random_below,
     roll_back,
     row_of,
-    simplex_at,
     star,
 )
 
-HEADROOM = 200_000  # Rows that are free when a task starts.
-_FUEL_PER_CALL = 500_000
 _FUEL_PER_OBSTACLE = 200
 
 
@@ -46,7 +43,7 @@ class Effort(NamedTuple):
     ceiling: int
     depth: int  # Of the recursion that removes an edge.
     patience: int  # Sweeps without a new best state.
-    fuel: int  # About the number of cells looked at.
+    fuel: int  # About the number of cells looked at without a new best state.
 
 
 @lean
@@ -73,34 +70,10 @@ def list_obstacles(mesh: Mesh, target: Simplex, obstacles: Ints) -> int:
 
 
 @lean
-def recover(mesh: Mesh, rings: Rings, obstacles: Ints, goal: Goal, effort: Effort) -> bool:
-    """Seek the goal's target. A triangle's edges must be in the mesh already."""
-    counts = mesh.counts
-    best, slack, stalled, depth = checkpoint(counts), 0, 0, 0
-    while find(mesh, goal.target) == NONE:
-        if stalled > effort.patience or counts[FUEL] <= 0:
-            roll_back(mesh, best)
-            return False
-        before, count = counts[ENERGY], list_obstacles(mesh, goal.target, obstacles)
-        if stalled == 0:
-            ration = effort.fuel + _FUEL_PER_OBSTACLE * count
-            counts[RATIONS] += ration - counts[FUEL]
-            counts[FUEL] = ration
-        _sweep(mesh, rings, obstacles, count, goal, depth, slack, effort.fuel // 4)
-        stalled = 0 if counts[ENERGY] < best[2] - goal.toll else stalled + 1
-        if counts[ENERGY] < best[2]:
-            best = checkpoint(counts)
-        depth = min(effort.depth, stalled * stalled)
-        is_stuck = stalled > 1 and stalled % 2 == 0 and counts[ENERGY] >= before - goal.toll
-        slack = goal.toll * (1 + 2 * random_below(counts, stalled + 1)) if is_stuck else 0
-    return True
-
-
-@lean
 def _sweep(
     mesh: Mesh, rings: Rings, obstacles: Ints, count: int, goal: Goal, depth: int, slack: int, share: int
 ) -> None:
-    """Try to remove each obstacle. Those that a good change makes are tried next, as they are likely to go."""
+    """Try to remove each obstacle. Those that a good change makes are likely to go, and come next."""
     counts = mesh.counts
     for i in range(count):
         j = random_below(counts, i + 1)
@@ -113,7 +86,9 @@ def _sweep(
             continue
         if counts[ENERGY] > before + goal.toll:
             slack = 0
-        for row in range(first_new, counts[ROWS] if slack == 0 and counts[ENERGY] < before + goal.toll else 0):
+        for row in range(
+            first_new, counts[ROWS] if slack == 0 and counts[ENERGY] < before + goal.toll else 0
+        ):
             for corner in range(ROW * row, ROW * row + 4 * mesh.alive[row]):
                 is_fresh = across(mesh.cells, corner) < corner and count < len(obstacles)
                 if is_fresh and is_in_the_way(mesh.points, face_of(mesh.cells, corner), goal.target):
@@ -121,7 +96,9 @@ def _sweep(
 
 
 @lean
-def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, slack: int, share: int) -> bool:
+def remove_face(
+    mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, slack: int, share: int
+) -> bool:
     """Flip a face or remove one of its edges, if that raises the energy by less than `slack`.
 
     An edge gets no more fuel than `share`, so that a hopeless one doesn't burn it all.
@@ -145,7 +122,7 @@ def remove_face(mesh: Mesh, rings: Rings, goal: Goal, corner: int, depth: int, s
 
 @lean
 def _is_better(mesh: Mesh, goal: Goal, state: Checkpoint, slack: int, by_lift: bool) -> bool:
-    """Compare the mesh with an earlier state. If as many faces are in the way as before, the lift may decide."""
+    """Compare the mesh with an earlier state. With as many faces in the way, the lift may decide."""
     rise = mesh.counts[ENERGY] - state[2]
     if not by_lift or slack > 0 or abs(rise) >= goal.toll:
         return bool(rise < slack)
@@ -158,58 +135,30 @@ def _is_better(mesh: Mesh, goal: Goal, state: Checkpoint, slack: int, by_lift: b
 
 
 @kernel
-def recover_each(
-    mesh: Mesh, rings: Rings, obstacles: Ints, targets: Ints, effort: Effort, rounding: float, found: Ints
-) -> int:
-    """Seek targets until it is time to return, and say how many. See `Workspace.recover`."""
-    spent = 0
-    for i in range(len(targets)):
-        if _must_return(mesh, spent):
-            return i
-        a, b, c = simplex_at(targets, i)
-        mesh.counts[FUEL], mesh.counts[RATIONS], found[i] = effort.fuel, effort.fuel, 0
-        if c != NONE:
-            for edge in ((a, b), (b, c), (c, a)):
-                if find(mesh, (edge[0], edge[1], NONE)) == NONE:
-                    found[i] = -1
-        if found[i] == 0:
-            found[i] = recover(
-                mesh,
-                rings,
-                obstacles,
-                Goal((a, b, c), effort.toll, effort.ceiling, rounding, FORBIDDEN),
-                effort,
-            )
-        spent += mesh.counts[RATIONS] - mesh.counts[FUEL]
-    return len(targets)
-
-
-@kernel
-def flip_away(mesh: Mesh, rings: Rings, cells: Ints, effort: Effort, rounding: float) -> int:
-    """Try to be rid of each of the (n, 4) cells by flips that lower the energy."""
-    spent = 0
-    for i in range(len(cells)):
-        if _must_return(mesh, spent):
-            return i
-        mesh.counts[FUEL] = effort.fuel
-        row = find_cell(mesh, (cells[i, 0], cells[i, 1], cells[i, 2], cells[i, 3]))
-        if row != NONE:
-            ceiling = max(shape_cost(mesh.points, cell_of(mesh.cells, row), rounding) - 1, effort.ceiling)
-            for corner in range(ROW * row, ROW * row + 4):
-                if remove_face(
-                    mesh, rings, Goal(NO_TARGET, 0, ceiling, rounding, FORBIDDEN), corner, effort.depth, 0, effort.fuel // 4
-                ):
-                    break
-        spent += effort.fuel - mesh.counts[FUEL]
-    return len(cells)
-
-
-@leaf
-def _must_return(mesh: Mesh, spent: int) -> bool:
-    return spent > _FUEL_PER_CALL or bool(mesh.counts[ROWS] + HEADROOM > len(mesh.alive))
+def recover(
+    mesh: Mesh, rings: Rings, obstacles: Ints, target: Simplex, effort: Effort, rounding: float
+) -> bool:
+    """Seek an edge, or a triangle whose edges are in the mesh, and tell whether it has arrived."""
+    counts, goal = mesh.counts, Goal(target, effort.toll, effort.ceiling, rounding, FORBIDDEN)
+    best, slack, stalled = checkpoint(counts), 0, 0
+    counts[FUEL] = effort.fuel
+    while find(mesh, target) == NONE:
+        if stalled > effort.patience or counts[FUEL] <= 0:
+            roll_back(mesh, best)
+            return False
+        before, count = counts[ENERGY], list_obstacles(mesh, target, obstacles)
+        if stalled == 0:
+            counts[FUEL] = effort.fuel + _FUEL_PER_OBSTACLE * count
+        _sweep(mesh, rings, obstacles, count, goal, min(effort.depth, stalled**2), slack, effort.fuel // 4)
+        stalled = 0 if counts[ENERGY] < best[2] - goal.toll else stalled + 1
+        if counts[ENERGY] < best[2]:
+            best = checkpoint(counts)
+        is_stuck = stalled > 1 and stalled % 2 == 0 and counts[ENERGY] >= before - goal.toll
+        slack = goal.toll * (1 + 2 * random_below(counts, stalled + 1)) if is_stuck else 0
+    return True
 
 
 @kernel
 def faces_in_the_way(mesh: Mesh, target: Simplex, obstacles: Ints) -> int:
-    """List the corners whose faces are in the target's way, and count them."""
+    """Call `list_obstacles` from Python."""
     return list_obstacles(mesh, target, obstacles)

@@ -9,32 +9,31 @@ import numpy as np
 from fitmesh.arrays import Ints
 from fitmesh.progress import Progress
 from fitmesh.tetmesh.recovery.energy import cost_of_aspect, shape_costs
-from fitmesh.tetmesh.recovery.mesh import NONE, ROW, ROWS, UNKNOWN
-from fitmesh.tetmesh.recovery.skin import edges_of
+from fitmesh.tetmesh.recovery.mesh import NONE, ROWS, UNKNOWN
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
 _CROWDED = 64  # A cell that this many missing edges go through gets a seed.
 _FLAT = cost_of_aspect(1e-9)
 
 
-def sow(space: Workspace, triangles: Ints, progress: Progress) -> None:
-    """Add seeds, largest cell first, until every crowded cell has been replaced by cells at a seed."""
-    crowds = _crowds(space, space.missing(edges_of(triangles)), progress)
+def sow(space: Workspace, edges: Ints, progress: Progress) -> None:
+    """Add seeds, largest cell first, until no cell is left that a crowd of the missing edges goes through."""
+    crowds = _crowds(space, edges, progress)
     if crowds.max() < _CROWDED:
         return
     rows = np.flatnonzero(crowds)
-    cells = space.mesh.cells.reshape(-1, ROW)[rows, :4]
+    cells = space.cells_in(rows)
     corners = space.points[cells]
-    weights = np.random.default_rng(0).dirichlet([50] * 4, len(rows))
+    weights = space.random.dirichlet([50] * 4, len(rows))
     places = corners[:, 0] + np.einsum("nk,nkx->nx", weights, corners - corners[:, :1])
     # With these guesses as regions, no seed's cavity reaches through the surface.
     space.mesh.regions[rows] = regions = space.compass.regions_at(places)
     volumes = np.linalg.det(corners[:, 1:] - corners[:, :1])
     wanted = (crowds[rows] >= _CROWDED) & (shape_costs(space.points, cells, space.rounding) < _FLAT)
     for i in np.flatnonzero(wanted)[np.argsort(-volumes[wanted], kind="stable")]:
-        if space.has_cell(cells[i]) and (seed := space.insert(places[i], cells[i, 0], _FLAT)) != NONE:
-            space.mesh.banks[seed] = regions[i]
-    space.mesh.regions[:] = UNKNOWN
+        if space.row_with(cells[i]) != NONE:
+            space.insert(places[i], cells[i, 0], _FLAT, regions[i])
+    space.mesh.regions[: space.mesh.counts[ROWS]] = UNKNOWN
 
 
 def _crowds(space: Workspace, edges: Ints, progress: Progress) -> Ints:
@@ -42,8 +41,5 @@ def _crowds(space: Workspace, edges: Ints, progress: Progress) -> Ints:
     crowds = np.zeros(space.mesh.counts[ROWS], np.int64)
     for done, edge in enumerate(edges):
         progress("Looking for crossings", done / len(edges))
-        corners = space.corners_in_the_way(edge)
-        crowds[np.concatenate([corners, space.mesh.cells[corners + 4]]) // ROW] += 1
+        crowds[space.rows_in_the_way(edge)] += 1
     return crowds
-
-

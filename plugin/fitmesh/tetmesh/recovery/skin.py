@@ -1,7 +1,6 @@
 """The surface while it is being subdivided: oriented faces, each a part of one of the input's triangles."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,50 +11,70 @@ Face = tuple[int, int, int]
 
 
 class Skin:
-    """The faces with their parents, and a way to find them by their vertices."""
+    """The faces with their parents. Most are never touched, so they are looked up only on demand."""
 
     def __init__(self, triangles: Ints) -> None:
-        self.parents: dict[Face, int] = {}
-        self._stars: defaultdict[int, set[Face]] = defaultdict(set)
-        self.replace([], {(a, b, c): i for i, (a, b, c) in enumerate(triangles.tolist())})
+        self._triangles, self._is_whole = triangles.astype(np.int64), np.ones(len(triangles), bool)
+        self._owners = np.argsort(triangles, axis=None, kind="stable") // 3
+        self._starts = np.concatenate([[0], np.cumsum(np.bincount(triangles.ravel()))])
+        self._changed: dict[Face, int] = {}
+        self._stars: dict[int, dict[Face, int]] = {}
 
     def arrays(self) -> tuple[Ints, Ints]:
         """Return the (f, 3) faces and their parents."""
-        return np.array(list(self.parents), np.int64), np.array(list(self.parents.values()), np.int64)
+        faces = np.array(list(self._changed), np.int64).reshape(-1, 3)
+        parents = np.array(list(self._changed.values()), np.int64)
+        whole = np.flatnonzero(self._is_whole)
+        return np.concatenate([self._triangles[whole], faces]), np.concatenate([whole, parents])
 
-    def faces_on(self, vertices: Iterable[int]) -> list[Face]:
-        """Return the faces that have all these vertices."""
-        return sorted(set.intersection(*(self._stars[vertex] for vertex in vertices)))
+    def faces_on(self, vertices: Sequence[int]) -> dict[Face, int]:
+        """Return the faces that have all these vertices, with their parents."""
+        fewest, *others = sorted(map(self._star, vertices), key=len)
+        return {face: parent for face, parent in fewest.items() if all(face in star for star in others)}
 
-    def replace(self, old: Iterable[Face], new: dict[Face, int]) -> None:
-        """Replace faces by others, given with their parents."""
-        for face in old:
-            del self.parents[face]
+    def replace(self, old: dict[Face, int], new: dict[Face, int]) -> None:
+        """Replace faces by others."""
+        for face, parent in old.items():
+            self._is_whole[parent] = False
+            self._changed.pop(face, None)
             for vertex in face:
-                self._stars[vertex].remove(face)
-        self.parents.update(new)
-        for face in new:
+                del self._star(vertex)[face]
+        self._changed.update(new)
+        for face, parent in new.items():
             for vertex in face:
-                self._stars[vertex].add(face)
+                self._star(vertex)[face] = parent
 
     def split(self, simplex: list[int], vertex: int, points: Floats, rounding: float) -> list[Face]:
         """Put a vertex on an edge or in a face, keep each parent Delaunay, and return the faces that went."""
-        gone = self.faces_on(simplex)
-        fan = {renamed(face, end, vertex): self.parents[face] for face in gone for end in simplex}
-        self.replace(gone, fan)
-        pending = list(fan)
+        divided = self.faces_on(simplex)
+        fan = {renamed(face, end, vertex): parent for face, parent in divided.items() for end in simplex}
+        self.replace(divided, fan)
+        gone, pending = list(divided), list(fan)
         while pending:
             face = pending.pop()
             a, b = (face[(face.index(vertex) + k) % 3] for k in (1, 2))
-            pair, parent = self.faces_on((a, b)), self.parents[face]
-            if len(pair) == 2 and self.parents[pair[0]] == self.parents[pair[1]]:
-                other = pair[1 - pair.index(face)]
+            pair = self.faces_on((a, b))
+            for other, parent in pair.items():
                 far = sum(other) - a - b
-                if _should_flip(points[[vertex, a, far, b]], rounding):
-                    self.replace(pair, {(vertex, a, far): parent, (vertex, far, b): parent})
-                    pending += [(vertex, a, far), (vertex, far, b)]
+                if (
+                    other != face
+                    and parent == pair[face]
+                    and _should_flip(points[[vertex, a, far, b]], rounding)
+                ):
+                    flipped = {(vertex, a, far): parent, (vertex, far, b): parent}
+                    self.replace(pair, flipped)
+                    pending += flipped
                     gone.append(other)
         return gone
+
+    def _star(self, vertex: int) -> dict[Face, int]:
+        if vertex not in self._stars:
+            is_given = vertex + 1 < len(self._starts)
+            owners = (
+                self._owners[self._starts[vertex] : self._starts[vertex + 1]].tolist() if is_given else []
+            )
+            self._stars[vertex] = dict(zip(map(tuple, self._triangles[owners].tolist()), owners, strict=True))
+        return self._stars[vertex]
 
 
 def renamed(face: Face, old: int, new: int) -> Face:

@@ -44,27 +44,27 @@ class Solid:
         return np.concatenate([self._far[0], cells]), np.concatenate([self._far[1], regions])
 
     def unsplit(self, vertices: list[int], progress: Progress, *, at_any_price: bool) -> list[int]:
-        """Remove vertices from the skin, and return those that stay.
+        """Remove vertices from the skin, newest first, and return those that stay.
 
         Unless `at_any_price`, one goes only if that needs no new vertex and makes no cell worse.
         """
         total = len(vertices)
         while True:
-            left = []
-            for done, vertex in enumerate(reversed(vertices)):
+            left: list[int] = []
+            for done, vertex in enumerate(sorted(vertices, reverse=True)):
                 progress("Restoring the boundary", 1 - (len(vertices) - done + len(left)) / total)
                 if not any(self._slide(vertex, to, at_any_price) for to in self._destinations(vertex)):
                     left.append(vertex)
             if len(left) >= (1 if at_any_price else 0.9) * len(vertices):
                 return left
-            vertices = left[::-1]
+            vertices = left
 
     def _destinations(self, vertex: int) -> Iterator[int]:
         """Yield the neighbours to which the vertex can slide without leaving a parent or folding a face."""
         faces = self._skin.faces_on([vertex])
         reach = defaultdict[int, set[int]](set)
-        for face in faces:
-            reach[self._skin.parents[face]].update(face)
+        for face, parent in faces.items():
+            reach[parent].update(face)
         for to in sorted(set.intersection(*reach.values()) - {vertex}):
             before = np.array([face for face in faces if to not in face])
             after = self.points[np.where(before == vertex, to, before)]
@@ -92,9 +92,9 @@ class Solid:
                 self._remove(cell)
             for cell in cells.tolist():
                 self._add(tuple(cell), region)
-        faces, parents = self._skin.faces_on([vertex]), self._skin.parents
+        faces = self._skin.faces_on([vertex])
         self._skin.replace(
-            faces, {renamed(face, vertex, to): parents[face] for face in faces if to not in face}
+            faces, {renamed(face, vertex, to): faces[face] for face in faces if to not in face}
         )
         return True
 
