@@ -8,7 +8,15 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import LimitError, MeshingError
 from fitmesh.progress import Progress, silent
-from fitmesh.tetmesh.edges import area_vectors, diagonal, edges_of, enclosed_volumes, lengths, side_lengths
+from fitmesh.tetmesh.edges import (
+    area_vectors,
+    diagonal,
+    edges_of,
+    enclosed_volumes,
+    heights,
+    lengths,
+    side_lengths,
+)
 from fitmesh.tetmesh.nearest import finder_of, nearest_points
 from fitmesh.tetmesh.refinement.sizing import Sizing
 from fitmesh.tetmesh.remeshing.edits import COLUMNS, MOST_ROWS, Envelope
@@ -25,7 +33,8 @@ _POOR = math.sin(math.radians(22))
 _REACHES = 0.6, 0.4, 0.2
 _SMALLEST_SIZE = 4
 """In reaches: poor triangles are not refined beyond this."""
-_SETTLING_ROUNDS, _POLISHING_ROUNDS = 7, 2
+_MERGING_ROUNDS, _SETTLING_ROUNDS, _POLISHING_ROUNDS, _MOST_ROUNDS = 2, 7, 2, 40
+_REGROWTH = 1.1
 _LEAST_ULPS = 16
 _EDITS_PER_CALL = 2000
 
@@ -71,12 +80,10 @@ def remesh(
         largest[np.isinf(largest)] = suited
     goal = _Goal(surface, sizing, np.minimum(largest, diagonal(surface.points)), max_cells, progress)
     given = surface.points[surface.triangles]
-    faces = finder_of(given)
     for share in _REACHES:
-        state = _improved(*starting_point(surface, faces, share * tolerance, feature_angle), goal)
+        state = _improved(*starting_point(surface, share * tolerance, feature_angle), goal)
         progress("Proving the tolerance", None)
-        made = state.points[state.triangles]
-        if stays_within(made, faces, tolerance) and stays_within(given, finder_of(made), tolerance):
+        if _are_near(given, state.points[state.triangles], tolerance):
             triangles = state.triangles.astype(np.int32)
             return Surface(
                 state.points, triangles, surface.sides[state.origins], surface.patches[state.origins]
@@ -84,6 +91,12 @@ def remesh(
     raise MeshingError(
         f"Could not remesh within {tolerance:.3g} of the surface. Try another tolerance, or boundary='split'."
     )
+
+
+def _are_near(first: Floats, second: Floats, distance: float) -> bool:
+    # Far from the origin, the proof's own cuts would be blurred by rounding.
+    pair = first - first[0, 0], second - first[0, 0]
+    return all(stays_within(one, finder_of(other), distance) for one, other in (pair, pair[::-1]))
 
 
 def _area_and_volume(surface: Surface) -> tuple[float, float]:
@@ -101,62 +114,75 @@ def _require_budget(cells: float, max_cells: int) -> None:
 
 def _improved(state: State, envelope: Envelope, goal: _Goal) -> State:
     """Long edges are halved by stages, so that needles are merged before they are cut into many pieces."""
-    longest = float(side_lengths(state.points[state.triangles]).max())
+    stage = float(side_lengths(state.points[state.triangles]).max())
     smallest = max(_SMALLEST_SIZE * envelope.reach, 1e-3 * diagonal(state.points))
-    settled, round_number = 0, 0
-    while settled < _SETTLING_ROUNDS + _POLISHING_ROUNDS:
-        goal.progress(
-            "Remeshing", round_number / (round_number + _SETTLING_ROUNDS + _POLISHING_ROUNDS - settled)
-        )
+    rounds_left = _SETTLING_ROUNDS + _POLISHING_ROUNDS
+    for number in range(_MOST_ROUNDS):
+        goal.progress("Remeshing", number / (number + rounds_left))
+        is_early, is_polishing = number < _MERGING_ROUNDS, rounds_left <= _POLISHING_ROUNDS
         edges = edges_of(state.triangles)
-        spans = lengths(state.points[edges.ends[:, 0]] - state.points[edges.ends[:, 1]])
+        spans = _spans(state.points, edges.ends)
         wanted = _wanted_sizes(state, goal)
-        is_polishing = settled >= _SETTLING_ROUNDS
-        sizes = np.minimum(wanted, state.sizes)
-        if round_number > 1 and not is_polishing:
-            needed = np.maximum(_needed_sizes(state, envelope, edges.ends, spans), max(smallest, longest / 2))
-            sizes = np.minimum(wanted, np.minimum(1.1 * state.sizes, needed))
-        sizes = _graded(sizes, edges.ends, (goal.sizing.growth - 1) * spans)
-        excess = spans / np.maximum(LONG * sizes[edges.ends].mean(axis=1), longest)
-        chosen = np.argsort(-excess)[: 0 if is_polishing else (excess > 1).sum()]
+        sizes = state.sizes
+        if not (is_early or is_polishing):
+            needed = np.minimum(_mending_sizes(state, smallest), _fitting_sizes(state, envelope, edges.ends))
+            sizes = np.minimum(_REGROWTH * sizes, np.maximum(needed, max(smallest, stage / 2)))
+        sizes = _graded(np.minimum(wanted, sizes), edges.ends, (goal.sizing.growth - 1) * spans)
 
-        mesh = open_mesh(state._replace(sizes=sizes), len(chosen), int(edges.counts[chosen].sum()))
-        _run(mesh, envelope, SPLIT, edges.ends[chosen], longest)
-        _tidy(mesh, envelope, longest, passes=8 if round_number < 2 else 2)
+        excess = spans / np.maximum(LONG * sizes[edges.ends].mean(axis=1), stage)
+        long_edges = np.argsort(-excess)[: 0 if is_polishing else (excess > 1).sum()]
+        mesh = open_mesh(state._replace(sizes=sizes), len(long_edges), int(edges.counts[long_edges].sum()))
+        _run(mesh, envelope, SPLIT, edges.ends[long_edges], stage)
+        _tidy(mesh, envelope, stage, passes=8 if is_early else 2)
         state = close_mesh(mesh)
 
-        is_coarse = (spans > 2 * LONG * wanted[edges.ends].mean(axis=1)).any() and round_number < 30
-        settled += is_polishing or not (is_coarse or longest > 2 * np.median(sizes))
-        if settled and len(chosen) < 0.002 * len(spans) and longest < smallest:
-            settled = max(settled, _SETTLING_ROUNDS)
-        longest, round_number = longest / 2, round_number + 1
+        is_coarse = stage > 2 * np.median(sizes) or (spans > 3 * wanted[edges.ends].mean(axis=1)).any()
+        if is_polishing or not is_coarse:
+            rounds_left -= 1
+        if stage < smallest and len(long_edges) < 0.002 * len(spans):
+            rounds_left = min(rounds_left, _POLISHING_ROUNDS)
+        if not rounds_left:
+            break
+        stage /= 2
     return state
 
 
+def _spans(points: Floats, ends: Ints) -> Floats:
+    return lengths(points[ends[:, 0]] - points[ends[:, 1]])
+
+
+def _least_at_vertices(count: int, cells: Ints, values: Floats) -> Floats:
+    least = np.full(count, np.inf)
+    np.minimum.at(least, cells.ravel(), np.repeat(values, cells.shape[1]))
+    return least
+
+
 def _wanted_sizes(state: State, goal: _Goal) -> Floats:
-    sizes = np.array(goal.sizing.at(state.points))
-    np.minimum.at(sizes, state.triangles.ravel(), np.repeat(goal.largest[state.origins], 3))
+    by_patch = _least_at_vertices(len(state.points), state.triangles, goal.largest[state.origins])
+    sizes = np.minimum(by_patch, goal.sizing.at(state.points))
     areas = lengths(area_vectors(state.points[state.triangles]))
     triangles = (areas / sizes[state.triangles].max(axis=1) ** 2).sum() / _TRIANGLE_AREA
     _require_budget(max(triangles, len(areas) - len(goal.largest)), goal.max_cells)
     return sizes
 
 
-def _needed_sizes(state: State, envelope: Envelope, ends: Ints, spans: Floats) -> Floats:
-    """Return the size at each vertex that would mend its poor triangles and its straying edges."""
-    sizes = np.full(len(state.points), np.inf)
+def _mending_sizes(state: State, smallest: float) -> Floats:
+    """Return sizes that cut the poor triangles, but for those that would be needles even at the smallest."""
     corners = state.points[state.triangles]
     _, middle, longest = np.sort(side_lengths(corners), axis=1).T
-    heights = 2 * lengths(area_vectors(corners)) / longest
-    is_poor = heights < _POOR * middle
-    mending = np.maximum(2 * heights, 0.55 * longest)
-    np.minimum.at(sizes, state.triangles[is_poor].ravel(), np.repeat(mending[is_poor], 3))
+    widths = heights(corners)
+    is_poor = (smallest / 100 < widths) & (widths < _POOR * middle)
+    sizes = np.maximum(2 * widths, 0.55 * longest)
+    return _least_at_vertices(len(state.points), state.triangles[is_poor], sizes[is_poor])
 
+
+def _fitting_sizes(state: State, envelope: Envelope, ends: Ints) -> Floats:
+    """Return sizes that bring straying edges well inside the envelope: a chord's sag goes as its square."""
     middles = state.points[ends].mean(axis=1)
-    strays = lengths(middles - nearest_points(envelope.faces, middles)[1]) / (0.7 * envelope.reach)
-    is_far = strays > 1
-    np.minimum.at(sizes, ends[is_far].ravel(), np.repeat(spans[is_far] / np.sqrt(strays[is_far]), 2))
-    return sizes
+    sags = lengths(middles - nearest_points(envelope.faces, middles)[1]) / (0.7 * envelope.reach)
+    is_far = sags > 1
+    sizes = _spans(state.points, ends[is_far]) / np.sqrt(sags[is_far])
+    return _least_at_vertices(len(state.points), ends[is_far], sizes)
 
 
 def _graded(sizes: Floats, ends: Ints, rises: Floats) -> Floats:
@@ -172,7 +198,7 @@ def _tidy(mesh: Mesh, envelope: Envelope, longest: float, passes: int) -> None:
     for number in range(1, passes + 1):
         mesh.counts[CLOCK] = number
         ends = _edges_changed(mesh, number - 1)
-        shortness = lengths(mesh.points[ends[:, 0]] - mesh.points[ends[:, 1]]) / mesh.sizes[ends].mean(axis=1)
+        shortness = _spans(mesh.points, ends) / mesh.sizes[ends].mean(axis=1)
         done = _run(
             mesh, envelope, COLLAPSE, ends[np.argsort(shortness)[: (shortness < SHORT).sum()]], longest
         )

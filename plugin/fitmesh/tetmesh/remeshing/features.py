@@ -6,7 +6,7 @@ import numpy as np
 
 from fitmesh.arrays import Bools, Floats, Ints
 from fitmesh.tetmesh.edges import Edges, area_vectors, edges_of, lengths, spread, unit_vectors
-from fitmesh.tetmesh.nearest import Finder, finder_of
+from fitmesh.tetmesh.nearest import finder_of
 from fitmesh.tetmesh.remeshing.edits import Envelope
 from fitmesh.tetmesh.remeshing.mesh import BORDER, NONE, SHARP, SMOOTH, State
 from fitmesh.tetmesh.types import Surface
@@ -16,9 +16,7 @@ _WITNESS_SPACING = 10
 _MOST_WITNESSES = 100_000
 
 
-def starting_point(
-    surface: Surface, faces: Finder, reach: float, feature_angle: float
-) -> tuple[State, Envelope]:
+def starting_point(surface: Surface, reach: float, feature_angle: float) -> tuple[State, Envelope]:
     points, triangles = surface.points, surface.triangles.astype(np.int64)
     edges = edges_of(triangles)
     # An angle that equals the limit but for round-off, as in a regular prism, is smooth everywhere.
@@ -42,6 +40,7 @@ def starting_point(
         np.arange(len(triangles)),
         first_witness,
     )
+    faces = finder_of(points[triangles])
     line_finder = finder_of(points[lines[:, [0, 1, 1]]]) if len(lines) else faces
     return state, Envelope(faces, line_finder, reach, witnesses, next_witness, np.empty_like(next_witness))
 
