@@ -105,6 +105,18 @@ def test_a_multiblock_of_bodies_gives_conforming_regions(boundary):
     assert areas(mesh) == {"steel": 5, "oil": 9, "steel_to_oil": 1}
 
 
+def test_named_solids_of_one_file_give_conforming_regions(tmp_path):
+    bodies = {"steel": box(), "oil": box((1, 0, 0), (3, 1, 1))}
+    with (tmp_path / "both.obj").open("w") as file:
+        for name, body in bodies.items():
+            np.savetxt(file, body.points, "v %g %g %g", header=f"g {name}", comments="")
+            np.savetxt(file, np.array(BOX_QUADS) - 8, "f %d %d %d %d")
+    with pytest.warns(fitmesh.FitmeshWarning, match="4 repeated vertices"):
+        mesh = fitmesh.read(tmp_path / "both.obj").fitmesh.tetrahedralize()
+    assert volumes(mesh) == {"steel": 1, "oil": 2}
+    assert areas(mesh) == {"steel": 5, "oil": 9, "steel_to_oil": 1}
+
+
 def test_cavities_on_request():
     mesh = together(box(0, 3), box(1, 2)).fitmesh.tetrahedralize(cavities="fill")
     assert volumes(mesh) == {"region1": 26, "region2": 1}

@@ -37,7 +37,8 @@ def parts_of(dataset: pv.DataSet | pv.MultiBlock) -> Parts:
         )
     point_starts = offsets_of([len(block.points) for block in blocks])
     face_starts = offsets_of([mask.sum() for mask in is_face])
-    cells, wholes, groups = [], [], {}
+    cells, wholes = [], []
+    groups: dict[str, list[tuple[Group, Ints]]] = {}
     for block, mask, first_point, first_face in zip(blocks, is_face, point_starts, face_starts, strict=False):
         cells.append(block.cells.take(mask).renumbered(first_point + np.arange(len(block.points))))
         numbers = first_face + np.cumsum(mask) - 1
@@ -90,41 +91,55 @@ def _common_point_data(blocks: list[Block]) -> dict[str, Array]:
     return common
 
 
-def name_patches(parts: Parts, prepared: Prepared, default: Group) -> tuple[Ints, list[Group]]:
+def number_patches(parts: Parts, prepared: Prepared, default: Group) -> tuple[Ints, list[Group]]:
     """Return each triangle's patch number, and the named groups of those numbers.
 
     Groups may overlap, so a number stands for a combination of them.
     """
-    is_interface = prepared.surface.sides[:, 1] != VOID
-    named = {group.name: (group, _in(group, prepared)) for group in parts.groups}
-    is_nameless = np.ones(len(is_interface), bool)
-    for _, mask in named.values():
-        is_nameless &= ~mask
+    named = _named_triangles(parts, prepared, default)
+    combinations = np.zeros(len(prepared.sources), np.int64)
+    for _, mask in named:
+        combinations[mask] = combinations.max() + 1 + np.unique(combinations[mask], return_inverse=True)[1]
+    numbers = np.unique(combinations, return_inverse=True)[1].astype(np.int32)
+    return numbers, [replace(group, members=np.unique(numbers[mask])) for group, mask in named if mask.any()]
 
-    def add(group: Group, mask: Bools) -> None:
+
+def _named_triangles(parts: Parts, prepared: Prepared, default: Group) -> list[tuple[Group, Bools]]:
+    """A triangle keeps its groups. Failing those it is named for the bodies it parts, or for its block."""
+    is_interface = prepared.surface.sides[:, 1] != VOID
+    contacts, is_contact = _contacts(parts, prepared)
+    named: dict[str, tuple[Group, Bools]] = {}
+    is_nameless = np.ones(len(is_interface), bool)
+    for group in parts.groups:
+        mask = _in(group, prepared)
+        # Where two bodies touch, the faces are the skin of neither.
+        named[group.name] = group, mask if is_interface[mask].all() else mask & ~is_contact
+        is_nameless &= ~named[group.name][1]
+
+    taken = {group.name for group in [*parts.groups, *parts.blocks]}
+    fallbacks = [(Group(unique(name, taken), default.members), mask) for name, mask in contacts.items()]
+    fallbacks += [(block, _in(block, prepared)) for block in parts.blocks]
+    fallbacks.append((replace(default, name=unique(default.name, taken)), ~is_interface))
+    fallbacks.append((Group(unique("interface", taken), default.members), is_interface))
+    for group, mask in fallbacks:
         first, known = named.get(group.name, (group, False))
         named[group.name] = first, known | (mask & is_nameless)
-        is_nameless[mask] = False
+        is_nameless &= ~mask
+    return list(named.values())
 
-    if parts.blocks:
-        # Where two bodies touch, the faces are the skin of neither.
-        owners = np.repeat(np.arange(len(parts.blocks)), [len(block.members) for block in parts.blocks])
-        pairs = np.sort(owners[prepared.sources], axis=1)
-        is_contact = is_interface & (prepared.sources[:, 1] >= 0) & (pairs[:, 0] != pairs[:, 1])
-        for pair in np.unique(pairs[is_contact], axis=0):
-            name = "_to_".join(parts.blocks[owner].name for owner in pair)
-            add(replace(default, name=name, kind=""), is_contact & (pairs == pair).all(axis=1))
-        for block in parts.blocks:
-            add(block, _in(block, prepared))
-    taken = set(named)
-    add(replace(default, name=unique(default.name, taken)), ~is_interface)
-    add(replace(default, name=unique("interface", taken), kind=""), is_interface)
 
-    patches = np.zeros(len(is_interface), np.int64)
-    for _, mask in named.values():
-        patches[mask] = patches.max() + 1 + np.unique(patches[mask], return_inverse=True)[1]
-    patches = np.unique(patches, return_inverse=True)[1].astype(np.int32)
-    return patches, [replace(group, members=np.unique(patches[m])) for group, m in named.values() if m.any()]
+def _contacts(parts: Parts, prepared: Prepared) -> tuple[dict[str, Bools], Bools]:
+    """Find the interface triangles that were given twice under different names: by pair of names, and all."""
+    sets = [*parts.blocks, *parts.groups]
+    # The last entry answers for the missing second source, -1.
+    owners = np.full(len(parts.polygons.offsets), -1)
+    for number, group in enumerate(sets):
+        owners[np.asarray(group.members)] = number
+    first, second = np.sort(owners[prepared.sources], axis=1).T
+    is_contact = (prepared.surface.sides[:, 1] != VOID) & (first >= 0) & (first != second)
+    pairs = np.unique(np.column_stack([first, second])[is_contact], axis=0)
+    masks = {f"{sets[a].name}_to_{sets[b].name}": is_contact & (first == a) & (second == b) for a, b in pairs}
+    return masks, is_contact
 
 
 def name_regions(parts: Parts, prepared: Prepared, has_outside: bool) -> list[str]:
@@ -144,5 +159,5 @@ def name_regions(parts: Parts, prepared: Prepared, has_outside: bool) -> list[st
 
 
 def _in(group: Group, prepared: Prepared) -> Bools:
-    assert not isinstance(group.members, Cells)
-    return np.isin(prepared.sources, group.members).any(axis=1)
+    first, second = np.isin(prepared.sources, np.asarray(group.members)).T
+    return first | second

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 import pyvista as pv
@@ -32,7 +32,7 @@ _NO_MEMBERS = np.zeros(0, np.int64)
 def tetrahedralize(
     surface: pv.DataSet | pv.MultiBlock,
     *,
-    size: Size | Mapping[str, float] | Mapping[str | None, Size] | None = None,
+    size: Size | Mapping[Any, Size] | None = None,
     growth: float = 1.3,
     boundary: Boundary = "split",
     refine: bool = True,
@@ -93,14 +93,14 @@ def tetrahedralize(
     8.0
     """
     require_choice("cavities", cavities, ("empty", "fill"))
-    by_patch = dict(cast("Mapping[str | None, Size]", size)) if isinstance(size, Mapping) else {None: size}
+    by_patch: dict[str | None, Any] = {**size} if isinstance(size, Mapping) else {None: size}
     sizing = Sizing(by_patch.pop(None, None), growth=growth)
     settings = Settings(sizing, boundary, refine, tolerance, feature_angle, max_cells)
     parts = closed_surface.parts_of(surface)
     with reporting(progress_bar) as progress:
         prepared = _prepared(parts.polygons, cavities == "fill", enclosure is not None, progress)
         default = Group("boundary", _NO_MEMBERS) if enclosure is None else Group("body", _NO_MEMBERS, "wall")
-        numbers, patches = closed_surface.name_patches(parts, prepared, default)
+        numbers, patches = closed_surface.number_patches(parts, prepared, default)
         given, shell = prepared.surface._replace(patches=numbers), None
         if enclosure is not None:
             shell = shell_around(given.points, enclosure, sizing.largest)
@@ -140,15 +140,15 @@ def _sides(names: tuple[str, ...], first_number: int, taken: set[str]) -> list[G
     ]
 
 
-def _by_number(by_name: Mapping[str | None, Size | None], patches: list[Group]) -> dict[int, float]:
+def _by_number(by_name: Mapping[str | None, float], patches: list[Group]) -> dict[int, float]:
     numbers = {patch.name: np.asarray(patch.members).tolist() for patch in patches}
     sizes: dict[int, float] = {}
     for name, size in by_name.items():
         if name not in numbers:
             raise InputError(f"size names the patch {name!r}, but the patches are {', '.join(numbers)}.")
-        length = Sizing(patch_sizes={0: cast("float", size)}).patch_sizes[0]
+        Sizing(patch_sizes={0: size})  # It refuses a bad size, which must not get as far as `min`.
         for number in numbers[name]:
-            sizes[number] = min(length, sizes.get(number, length))
+            sizes[number] = min(size, sizes.get(number, size))
     return sizes
 
 

@@ -80,7 +80,7 @@ def enclosed_volumes(corners: Floats, sides: Ints) -> Floats:
     cones = (
         np.einsum("ij,ij->i", corners[triangles, 0] - origins[cells], area_vectors(corners)[triangles]) / 3
     )
-    return np.bincount(cells, np.where(in_front, -cones, cones))
+    return np.bincount(cells, np.where(in_front, -cones, cones)).astype(np.float64)
 
 
 def unit_vectors(vectors: Floats) -> Floats:

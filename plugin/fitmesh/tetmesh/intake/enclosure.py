@@ -81,8 +81,8 @@ def _box(body: Floats, bounds: Floats, size: float) -> Shell:
             a, b, c, d = grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]
             sides.append(np.stack([a, b, c, a, c, d], axis=-1).reshape(-1, 3))
     used, triangles = np.unique(np.vstack(sides), return_inverse=True)
-    indices = np.unravel_index(used, counts)
-    points = np.column_stack([np.linspace(*bounds[axis], counts[axis])[indices[axis]] for axis in range(3)])
+    ticks = [np.linspace(low, high, count) for (low, high), count in zip(bounds, counts, strict=True)]
+    points = np.column_stack([ticks[axis][i] for axis, i in enumerate(np.unravel_index(used, counts))])
     return Shell(points, triangles, np.repeat(range(6), [len(side) for side in sides]), BOX_SIDES)
 
 

@@ -51,6 +51,10 @@ def first_equal_rows(rows: Floats | Ints) -> Ints:
     return firsts
 
 
+def used_vertices(cells: Ints) -> Ints:
+    return np.flatnonzero(np.bincount(cells.ravel()))
+
+
 def distinct_triangles(soup: Soup) -> Soup:
     """Drop triangles that name a vertex twice, and fold repeated ones into their first."""
     soup = soup.only((soup.triangles != soup.triangles[:, [1, 2, 0]]).all(axis=1))
@@ -73,7 +77,7 @@ def round_off(points: Floats) -> tuple[float, float]:
 
 def mend(soup: Soup) -> Soup:
     """Close cracks of single precision's round-off, and remove all that is thinner than double's."""
-    vertices = np.unique(soup.triangles)
+    vertices = used_vertices(soup.triangles)
     double, single = round_off(soup.points[vertices])
     soup = _remove_thin(_weld(soup, _close_pairs(soup.points, vertices, double)), double)
     edges = edges_of(soup.triangles)
@@ -91,7 +95,7 @@ def mend(soup: Soup) -> Soup:
 
 def mend_around(soup: Soup, suspects: Bools) -> Soup:
     """Remove all that is thinner than single precision's round-off, at the vertices of some triangles."""
-    reach = round_off(soup.points[np.unique(soup.triangles)])[1] / 4
+    reach = round_off(soup.points[used_vertices(soup.triangles)])[1] / 4
     vertices = np.unique(soup.triangles[suspects])
     return _remove_thin(_weld(soup, _close_pairs(soup.points, vertices, reach)), reach, vertices)
 
@@ -158,7 +162,7 @@ class _Patchwork:
     """The triangles around some vertices, in a form that is easy to cut."""
 
     def __init__(self, soup: Soup, vertices: Ints) -> None:
-        is_near = np.isin(soup.triangles, vertices).any(axis=1)
+        is_near = np.isin(soup.triangles, vertices).max(axis=1)
         self._rest = soup.only(~is_near)
         self._rows: dict[frozenset[int], list[int]] = {}
         self._stars: dict[int, set[frozenset[int]]] = defaultdict(set)

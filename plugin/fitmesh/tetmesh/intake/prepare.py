@@ -10,7 +10,14 @@ from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.crossings import crossing_triangles
 from fitmesh.tetmesh.edges import edges_of
 from fitmesh.tetmesh.intake.defects import require_sound
-from fitmesh.tetmesh.intake.mending import Soup, distinct_triangles, first_equal_rows, mend, mend_around
+from fitmesh.tetmesh.intake.mending import (
+    Soup,
+    distinct_triangles,
+    first_equal_rows,
+    mend,
+    mend_around,
+    used_vertices,
+)
 from fitmesh.tetmesh.intake.polygons import triangulate
 from fitmesh.tetmesh.intake.spaces import OUTSIDE, Spaces, find_spaces, solid_spaces
 from fitmesh.tetmesh.types import VOID, Surface
@@ -101,7 +108,7 @@ def _require_range(points: Floats) -> None:
 
 def _welded(polygons: Polygons) -> Soup:
     """Merge equal points, and cut the polygons into distinct triangles."""
-    used = np.unique(polygons.vertices)
+    used = used_vertices(polygons.vertices)
     firsts = np.arange(len(polygons.points))
     firsts[used] = used[first_equal_rows(polygons.points[used])]
     triangles, sources = triangulate(polygons.points, polygons.offsets, firsts[polygons.vertices])

@@ -54,10 +54,11 @@ FAIR = math.sin(math.radians(27))
 """No collapse or move takes the worst triangle below this quality, unless it was there already."""
 
 _FREE, _ON_LINE, _FIXED = range(3)
+_TIP = 1
 # A collapse stops short of the envelope's edge, which leaves room for the moves that follow.
 _COLLAPSE_REACH = 0.8
-_IDLE_MOVE = 0.1
-_GOOD = math.sin(math.radians(44))
+# Relaxing skips moves below this share of an edge, and vertices whose triangles are all this good.
+_IDLE_MOVE, _GOOD = 0.1, math.sin(math.radians(44))
 
 
 @kernel
@@ -187,37 +188,55 @@ def _collapse(mesh: Mesh, envelope: Envelope, draft: Ints, v: int, w: int, kind:
     rows = _draft_star(mesh, draft, v, v)
     if not rows or not _may_merge(mesh, v, w, kind, is_tiny):
         return False
-    # The triangles on the edge go first in the draft, to be deleted.
-    dying = 0
-    for row in range(rows):
-        if draft[row, 0] == w or draft[row, 1] == w or draft[row, 2] == w:
-            for column in range(draft.shape[1]):
-                draft[row, column], draft[dying, column] = draft[dying, column], draft[row, column]
-            dying += 1
-    for row in range(dying):
-        tip = _tip(draft, row, v, w)
-        draft[row, 0], draft[row, 1] = NONE, tip
-        draft[row, KINDS] = max(edge_kind(mesh, v, tip), edge_kind(mesh, w, tip))
-    for row in range(dying, rows):
-        i = substitute(draft, row, v, w)
-        for other in (draft[row, (i + 1) % 3], draft[row, (i + 2) % 3]):
-            is_tip = False
-            for dead in range(dying):
-                is_tip |= draft[dead, 1] == other
-            if is_tip:
-                continue
-            limit = max(longest, LONG * (mesh.sizes[w] + mesh.sizes[other]) / 2)
-            is_long = _distance(mesh.points, w, other) > max(limit, _distance(mesh.points, v, other))
-            # A neighbour of both that is not a tip would be pinched.
-            if (is_long and length > 0.4 * size) or edge_kind(mesh, other, w) != NONE:
-                return False
+    dying = _draft_merge(mesh, draft, rows, v, w)
+    # A very short edge is worse than the long ones that replace it, which the next round can split.
+    limit = math.inf if length < 0.4 * size else longest
+    if rows == dying or not _may_join(mesh, draft, rows, dying, v, w, limit):
+        return False
     before, after = worst_qualities(mesh.points, mesh.triangles, draft, rows)
-    if rows == dying or after <= min(FAIR, before * (0.3 if is_tiny else 0.8)):
+    if after <= min(FAIR, before * (0.3 if is_tiny else 0.8)):
         return False
     if not try_draft(mesh, envelope, draft, rows, w, envelope.reach * (1.0 if is_tiny else _COLLAPSE_REACH)):
         return False
     for row in range(dying):
-        set_kind(mesh, draft[row, 1], w, draft[row, KINDS])
+        set_kind(mesh, draft[row, _TIP], w, draft[row, KINDS])
+    return True
+
+
+@lean
+def _draft_merge(mesh: Mesh, draft: Ints, rows: int, v: int, w: int) -> int:
+    """Turn the drafted star of `v` into what the merge leaves, and return how many triangles die.
+
+    They come first, and each remembers its tip and the kind of the edge that its other two sides become.
+    """
+    dying = 0
+    for row in range(rows):
+        if draft[row, 0] != w and draft[row, 1] != w and draft[row, 2] != w:
+            substitute(draft, row, v, w)
+            continue
+        tip = _tip(draft, row, v, w)
+        draft[row, 0], draft[row, _TIP] = NONE, tip
+        draft[row, KINDS] = max(edge_kind(mesh, v, tip), edge_kind(mesh, w, tip))
+        for column in range(draft.shape[1]):
+            draft[row, column], draft[dying, column] = draft[dying, column], draft[row, column]
+        dying += 1
+    return dying
+
+
+@lean
+def _may_join(mesh: Mesh, draft: Ints, rows: int, dying: int, v: int, w: int, longest: float) -> bool:
+    """Whether the edges that pass from `v` to `w` are new, so that nothing is pinched, and not too long."""
+    for row in range(dying, rows):
+        for other in corners(draft, row):
+            is_joined = other == w
+            for dead in range(dying):
+                is_joined |= draft[dead, _TIP] == other
+            if is_joined:
+                continue
+            by_size = LONG * (mesh.sizes[w] + mesh.sizes[other]) / 2
+            limit = max(longest, by_size, _distance(mesh.points, v, other))
+            if _distance(mesh.points, w, other) > limit or edge_kind(mesh, other, w) != NONE:
+                return False
     return True
 
 
