@@ -65,7 +65,8 @@ def chazelle(notches=4, gap=0.01):
     above = [[1, *rims[1][0], 3], [5, *rims[1][1], 7]]
     faces = [[*below[0], 5, 1], [3, 7, *below[1][::-1]], [*above[0], 2, 0], [4, 6, *above[1][::-1]]]
     for near, far in below, above:
-        faces += [[near[i], far[i], far[i + 1], near[i + 1]] for i in range(len(near) - 1)]
+        for i in range(len(near) - 1):
+            faces += [[near[i], far[i], far[i + 1]], [near[i], far[i + 1], near[i + 1]]]
     return polydata(points, faces)
 
 

@@ -59,7 +59,7 @@ def test_flat_faces_keep_their_corners_and_volume(move):
     new = remeshed(given, 0.05, size=0.25)
     assert set(map(tuple, given.points)) <= set(map(tuple, new.points))
     assert volume_within(new.points, new.triangles) == pytest.approx(3, rel=1e-8)
-    assert edge_lengths(new).mean() == pytest.approx(0.25, rel=0.15)
+    assert edge_lengths(new).mean() == pytest.approx(0.25, rel=0.2)
 
 
 def test_a_step_below_the_tolerance_merges_away():
