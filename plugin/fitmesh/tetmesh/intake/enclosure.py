@@ -1,16 +1,16 @@
 """A box or a sphere around a body, for meshing the space outside it."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
 
 from fitmesh.arrays import Floats, Ints, as_floats
 from fitmesh.errors import GeometryError, InputError, place
-from fitmesh.tetmesh.edges import area_vectors, diagonal, lengths
+from fitmesh.tetmesh.edges import area_vectors, diagonal, edges_of, lengths, side_lengths, unit_vectors
 from fitmesh.tetmesh.types import VOID, Surface
 
 Enclosure = Literal["box", "sphere"] | float | Sequence[float]
@@ -22,6 +22,8 @@ SPHERE_SIDE = "farfield"
 _DEFAULT_REACH = 5
 """In diagonals of the body, from its centre."""
 _MOST_DIVISIONS = 100
+_FEWEST_LEVELS, _MOST_LEVELS = 3, 6
+"""Of subdividing an icosahedron."""
 
 
 class Shell(NamedTuple):
@@ -87,19 +89,30 @@ def _box(body: Floats, bounds: Floats, size: float) -> Shell:
 
 
 def _sphere(body: Floats, centre: Floats, radius: float, size: float) -> Shell:
-    """The hull of points on a Fibonacci spiral."""
-    count = round(14.5 * min(max(radius / size, 7), _MOST_DIVISIONS / 2) ** 2)
-    z = 1 - (2 * np.arange(count) + 1) / count
-    rim = np.sqrt(1 - z * z) * np.exp(1j * np.pi * (1 + math.sqrt(5)) * np.arange(count))
-    directions = np.column_stack([rim.real, rim.imag, z])
-    hull = ConvexHull(directions)
-    least = lengths(body - centre).max() / -hull.equations[:, 3].max()
+    directions, triangles = _icosahedron()
+    for level in range(_MOST_LEVELS):
+        if level >= _FEWEST_LEVELS and radius * side_lengths(directions[triangles]).mean() <= size:
+            break
+        edges = edges_of(triangles)
+        (a, b, c), (ab, bc, ca) = triangles.T, len(directions) + edges.of_triangles().T
+        directions = np.vstack([directions, unit_vectors(directions[edges.ends].sum(axis=1))])
+        triangles = np.column_stack([a, ab, ca, b, bc, ab, c, ca, bc, ab, bc, ca]).reshape(-1, 3)
+    corners = directions[triangles]
+    inner_radius = np.einsum("ij,ij->i", unit_vectors(area_vectors(corners)), corners[:, 0]).min()
+    least = lengths(body - centre).max() / inner_radius
     if radius <= 1.001 * least:
         raise GeometryError(
             f"An enclosing sphere of radius {radius:g} about {place(centre)} is not clear of the body. "
             f"Give a radius above {1.01 * least:.3g}."
         )
-    triangles = hull.simplices
-    is_inward = np.einsum("ij,ij->i", area_vectors(directions[triangles]), hull.equations[:, :3]) < 0
-    triangles[is_inward] = triangles[is_inward, ::-1]
     return Shell(centre + radius * directions, triangles, np.zeros(len(triangles), np.int64), (SPHERE_SIDE,))
+
+
+def _icosahedron() -> tuple[Floats, Ints]:
+    golden = (1 + math.sqrt(5)) / 2
+    points = np.array([np.roll([0, y, z * golden], k) for y in (-1, 1) for z in (-1, 1) for k in range(3)])
+    triples = np.array(list(itertools.combinations(range(12), 3)))
+    faces = triples[side_lengths(points[triples]).max(axis=1) < 2.1]
+    is_inward = np.linalg.det(points[faces]) < 0
+    faces[is_inward] = faces[is_inward, ::-1]
+    return unit_vectors(points), faces
