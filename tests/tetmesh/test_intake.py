@@ -159,6 +159,15 @@ def test_a_fan_of_flat_triangles_is_removed(angle):
     assert region_volumes(surface) == [1]
 
 
+def test_a_fold_of_float32_size_is_mended():
+    points = [*box().points, (0, 1e-8, 0.5)]
+    faces = [[0, 1, 8], [0, 8, 2], [8, 3, 2], [8, 1, 3], *BOX_QUADS[1:]]
+    assert len(prepared(polydata(points, faces)).triangles) == 14
+    points[8] = (0, -1e-8, 0.5)
+    with pytest.warns(FitmeshWarning, match="round-off thickness"):
+        assert region_volumes(prepared(polydata(points, faces))) == [1]
+
+
 def test_a_thin_plate_and_a_narrow_gap_are_left_alone():
     plates = together(box(0, (1, 1, 1e-6)), box((0, 0, 1.1e-6), (1, 1, 2e-6)))
     assert len(prepared(far_away(plates)).triangles) == 24

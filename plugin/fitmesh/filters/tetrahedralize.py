@@ -1,6 +1,7 @@
 """Fill a closed surface with tetrahedra."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,10 +12,10 @@ from numpy.typing import ArrayLike
 from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, require_choice
 from fitmesh.filters import closed_surface
-from fitmesh.progress import Progress, reporting
+from fitmesh.progress import reporting
 from fitmesh.tetmesh.intake.defects import SurfaceError
 from fitmesh.tetmesh.intake.enclosure import SPHERE_SIDE, Enclosure, shell_around
-from fitmesh.tetmesh.intake.prepare import Filled, Polygons, Prepared, prepare
+from fitmesh.tetmesh.intake.prepare import Filled, prepare
 from fitmesh.tetmesh.pipeline import DEFAULT_MAX_CELLS, Boundary, Settings, mesh_regions, tolerance_of
 from fitmesh.tetmesh.refinement.sizing import Sizing
 from fitmesh.tetmesh.types import Filling, Surface
@@ -27,6 +28,13 @@ from fitmesh_io.names import unique
 Size = float | Callable[[Floats], ArrayLike]
 
 _NO_MEMBERS = np.zeros(0, np.int64)
+_FILLED: dict[tuple[str, bool], Filled] = {
+    ("empty", False): "solid",
+    ("fill", False): "all",
+    ("empty", True): "outside",
+    ("fill", True): "everything",
+}
+"""By what becomes of cavities, and whether there is an enclosure."""
 
 
 def tetrahedralize(
@@ -97,8 +105,8 @@ def tetrahedralize(
     sizing = Sizing(by_patch.pop(None, None), growth=growth)
     settings = Settings(sizing, boundary, refine, tolerance, feature_angle, max_cells)
     parts = closed_surface.parts_of(surface)
-    with reporting(progress_bar) as progress:
-        prepared = _prepared(parts.polygons, cavities == "fill", enclosure is not None, progress)
+    with reporting(progress_bar) as progress, _faces_to_plot():
+        prepared = prepare(parts.polygons, _FILLED[cavities, enclosure is not None], progress)
         default = Group("boundary", _NO_MEMBERS) if enclosure is None else Group("body", _NO_MEMBERS, "wall")
         numbers, patches = closed_surface.number_patches(parts, prepared, default)
         given, shell = prepared.surface._replace(patches=numbers), None
@@ -122,10 +130,11 @@ def tetrahedralize(
         return to_dataset(block)
 
 
-def _prepared(polygons: Polygons, fill_cavities: bool, outside: bool, progress: Progress) -> Prepared:
-    choices: list[list[Filled]] = [["solid", "all"], ["outside", "everything"]]
+@contextmanager
+def _faces_to_plot() -> Iterator[None]:
+    """Give a refusal its offending triangles as a dataset."""
     try:
-        return prepare(polygons, choices[outside][fill_cavities], progress)
+        yield
     except SurfaceError as error:
         points = error.corners.reshape(-1, 3)
         error.faces = pv.PolyData.from_regular_faces(points, np.arange(len(points)).reshape(-1, 3))

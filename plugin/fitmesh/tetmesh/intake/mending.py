@@ -4,7 +4,7 @@ Orientation plays no part here, and points keep their numbers.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -93,11 +93,12 @@ def mend(soup: Soup) -> Soup:
     return mended
 
 
-def mend_around(soup: Soup, suspects: Bools) -> Soup:
-    """Remove all that is thinner than single precision's round-off, at the vertices of some triangles."""
-    reach = round_off(soup.points[used_vertices(soup.triangles)])[1] / 4
-    vertices = np.unique(soup.triangles[suspects])
-    return _remove_thin(_weld(soup, _close_pairs(soup.points, vertices, reach)), reach, vertices)
+def mend_around(soup: Soup, suspects: Bools) -> Iterator[Soup]:
+    """Remove ever thicker things at the vertices of some triangles, up to single precision's round-off."""
+    single = round_off(soup.points[used_vertices(soup.triangles)])[1]
+    vertices = used_vertices(soup.triangles[suspects])
+    for reach in (single / 4096, single / 128, single / 4):
+        yield _remove_thin(_weld(soup, _close_pairs(soup.points, vertices, reach)), reach, vertices)
 
 
 def _close_pairs(points: Floats, vertices: Ints, reach: float) -> Ints:

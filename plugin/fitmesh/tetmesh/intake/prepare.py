@@ -1,5 +1,6 @@
 """The steps from triangles as given to a `Surface`: weld, mend, check, find the regions and orient."""
 
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -127,7 +128,7 @@ def _sound(given: Soup, progress: Progress) -> Soup:
     edges, is_crossing = edges_of(soup.triangles), crossing_triangles(soup.points, soup.triangles, progress)
     if is_crossing.any() and (edges.counts > 1).all():
         # Mending must never be the cause of a refusal, so the surface as given has its turn too.
-        for other in mend_around(soup, is_crossing), given:
+        for other in chain(mend_around(soup, is_crossing), [given]):
             if other.repairs != soup.repairs and _is_sound(other, progress):
                 return other
     require_sound(soup.points, soup.triangles, edges, is_crossing)
