@@ -188,6 +188,12 @@ def test_bad_tables_name_the_fault(tmp_path, old, new, message):
         read_outline(tmp_path / "duct.csv")
 
 
+def test_other_labels_are_not_dropped_silently(tmp_path):
+    (tmp_path / "duct.csv").write_text("side,x,y\nwall,0,0\nwall,2,0\nlid,2,1\nlid,0,1\n")
+    with pytest.warns(FitmeshWarning, match="read as one outline"):
+        assert read_outline(tmp_path / "duct.csv").n_points == 4
+
+
 def test_the_command_writes_files_that_others_read(tmp_path, capsys):
     vts, cgns = str(tmp_path / "puzzle.vts"), str(tmp_path / "puzzle.cgns")
     options = ["--points", "65x33", "--first-cell", "1e-3", "--walls", "bottom,top", "--json"]

@@ -123,6 +123,8 @@ def read_outline(path: PathLike) -> pv.DataSet | pv.MultiBlock:
     points = _coordinates(table)
     labels = np.array([label.strip().lower() for label in table.labels or ()])
     if not np.isin(labels, NAMES).any():
+        if 0 < 2 * len(set(labels)) <= len(labels):
+            warn(f"{path}: its labels are not bottom, right, top and left, so it is read as one outline.")
         return _polyline(points, closed=True)
     for row in np.flatnonzero(~np.isin(labels, NAMES)):
         raise FileFormatError(

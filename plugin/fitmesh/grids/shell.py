@@ -60,21 +60,22 @@ class Face:
 
     def at(self, axes: Sequence[Floats]) -> Floats:
         """Return the points at all combinations of the parameters in `axes`."""
-        return basis.along(list(map(_resampling, self.parameters, self.creases, axes)), self.points)
+        points = self.points
+        for axis, at in enumerate(axes):
+            points = self.resampled(points, axis, at)
+        return points
 
+    def resampled(self, points: Floats, axis: int, at: Floats) -> Floats:
+        """Interpolate `points`, which lie at our parameters along `axis`, to the parameters `at`."""
+        from scipy.interpolate import make_interp_spline
 
-def _resampling(t: Floats, creases: Floats, at: Floats) -> Floats:
-    """Return the matrix that interpolates from the parameters `t` to `at`."""
-    from scipy.interpolate import make_interp_spline
-
-    matrix = np.zeros((len(at), len(t)))
-    for a, b in itertools.pairwise(np.flatnonzero(np.isin(t, np.r_[0, creases, 1]))):
-        inside = (at >= t[a]) & (at <= t[b])
-        matrix[inside] = 0
-        matrix[inside, a : b + 1] = make_interp_spline(t[a : b + 1], np.eye(b + 1 - a), min(b - a, 3))(
-            at[inside]
-        )
-    return matrix
+        t, rows = self.parameters[axis], np.moveaxis(points, axis, 0)
+        found = np.empty((len(at), *rows.shape[1:]))
+        stops = np.flatnonzero(np.isin(t, np.r_[0, self.creases[axis], 1])).tolist()
+        for a, b in itertools.pairwise(stops):
+            inside = (at >= t[a]) & (at <= t[b])
+            found[inside] = make_interp_spline(t[a : b + 1], rows[a : b + 1], min(b - a, 3))(at[inside])
+        return np.moveaxis(found, 0, axis)
 
 
 Misfit = Callable[[Face, Floats], Floats]
@@ -157,11 +158,10 @@ def _span_errors(
         matrices = [basis.basis_matrix(knots[axis], t) for axis, t in zip(axes, face.parameters, strict=True)]
         worst = max(worst, float(misfit(face, basis.along(matrices, layer)).max()))
         for k, axis in enumerate(axes):
-            t = face.parameters[k]
-            exact = _resampling(t, face.creases[k], basis.greville(knots[axis]))
-            one_way = matrices[k] @ basis.interpolate([knots[axis]], exact)
-            error = np.moveaxis(misfit(face, basis.along([one_way], face.points, k)), k, 0)
-            errors[axis] = np.maximum(errors[axis], span_maxima(breaks[axis], t, error))
+            exact = np.moveaxis(face.resampled(face.points, k, basis.greville(knots[axis])), k, 0)
+            one_way = np.moveaxis(basis.along([matrices[k]], basis.interpolate([knots[axis]], exact)), 0, k)
+            error = np.moveaxis(misfit(face, one_way), k, 0)
+            errors[axis] = np.maximum(errors[axis], span_maxima(breaks[axis], face.parameters[k], error))
     return worst, errors
 
 
