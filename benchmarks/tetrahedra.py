@@ -74,7 +74,7 @@ def tetgen_peer(subdivisions, size):
     import tetgen
 
     points, triangles = pebble(subdivisions)
-    switches = f"pq1.5/10a{0.21 * size**3:.12f}Q"
+    switches = f"pq1.5/10a{0.18 * size**3:.12f}Q"
     return judged(lambda: tetgen.TetGen(points, triangles).tetrahedralize(switches=switches)[:2])
 
 
@@ -84,7 +84,7 @@ def gmsh_peer(subdivisions, size):
     points, triangles = pebble(subdivisions)
     gmsh.initialize()
     options = {"General.Terminal": 0, "General.NumThreads": 1, "Mesh.Algorithm3D": 10}
-    for name, value in {**options, "Mesh.MeshSizeMax": 0.75 * size}.items():
+    for name, value in {**options, "Mesh.MeshSizeMax": 0.71 * size}.items():
         gmsh.option.setNumber(name, value)
     skin = gmsh.model.addDiscreteEntity(2)
     gmsh.model.mesh.addNodes(2, skin, np.arange(len(points)) + 1, points.ravel())

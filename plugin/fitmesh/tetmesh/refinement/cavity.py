@@ -63,11 +63,13 @@ class Cavity(NamedTuple):
     """The quality of the cone over each face of the rim."""
     sunk: Ints
     walls: Ints
-    """Three vertices and the parent of each wall to be made."""
+    """The two vertices besides the apex, and the parent, of each wall to be made."""
     parents: Ints
     """The input triangles that the apex lies on."""
     cone: Ints
+    """For each new cell: the vertices, twin and parent of its face on the rim, and its region."""
     table: Ints
+    """Faces at the apex, hashed by their other two vertices: a stamp, the key, a face and its parent."""
     state: Ints
 
 
@@ -80,9 +82,9 @@ def new_cavity() -> Cavity:
         rim=integers(MOST_FACES),
         scores=np.zeros(MOST_FACES),
         sunk=integers(MOST_FACES),
-        walls=integers(4 * (MOST_FACES + 3 * _MOST_SUNK)),
+        walls=integers(3 * (MOST_FACES + 3 * _MOST_SUNK)),
         parents=integers(_MOST_PARENTS),
-        cone=integers(4 * MOST_FACES),
+        cone=integers(6 * MOST_FACES),
         table=integers(4 * 8 * MOST_FACES),
         state=integers(THIS_ROUND + 1),
     )
@@ -216,9 +218,9 @@ def _is_border(mesh: Mesh, cavity: Cavity, wall: int, a: int, b: int) -> bool:
 
 
 @lean
-def _add_wall(cavity: Cavity, a: int, b: int, c: int, parent: int) -> None:
-    row = 4 * cavity.state[WALLS]
-    cavity.walls[row], cavity.walls[row + 1], cavity.walls[row + 2], cavity.walls[row + 3] = a, b, c, parent
+def _add_wall(cavity: Cavity, a: int, b: int, parent: int) -> None:
+    row = 3 * cavity.state[WALLS]
+    cavity.walls[row], cavity.walls[row + 1], cavity.walls[row + 2] = a, b, parent
     cavity.state[WALLS] += 1
 
 
@@ -244,12 +246,12 @@ def plan_walls(mesh: Mesh, cavity: Cavity, apex: int, point: Point) -> int:
             old, new = normal(p, q, position(mesh, c)), normal(p, q, point)
             if dot(old, new) <= mesh.resolution * distance(p, q) * norm(old):
                 return cell_of(wall)
-            _add_wall(cavity, a, b, apex, at(mesh.cells, wall + PARENT))
+            _add_wall(cavity, a, b, at(mesh.cells, wall + PARENT))
     for i in range(cavity.state[SUNK] - 1, -1, -1):
         for k in range(1, 4):
             vertex = mesh.cells[cavity.sunk[i] ^ k]
             kept = vertex == apex or (vertex == cavity.state[GONE_A] and vertex == cavity.state[GONE_B])
-            for row in range(0, 4 * cavity.state[WALLS], 4):
+            for row in range(0, 3 * cavity.state[WALLS], 3):
                 kept |= (cavity.walls[row] == vertex) | (cavity.walls[row + 1] == vertex)
             if not kept:
                 return cell_of(cavity.sunk[i])
@@ -257,42 +259,42 @@ def plan_walls(mesh: Mesh, cavity: Cavity, apex: int, point: Point) -> int:
 
 
 @leaf
-def _look_up(cavity: Cavity, mask: int, a: int, b: int, c: int) -> int:
-    """Return the row of the hash table for a triangle. Its third entry is a face, its fourth a parent."""
-    low, high = min(min(a, b), c), max(max(a, b), c)
-    key, stamp = low << 31 | high, cavity.state[COMMITS]
-    tag = stamp << 31 | (a + b + c - low - high)
-    slot = (low * 73856093 + high * 19349663 + (a + b + c) * 83492791) >> 9
+def _look_up(cavity: Cavity, mask: int, a: int, b: int) -> int:
+    """Return the table's row for the face between the apex and an edge, starting a row if there is none."""
+    low, high, stamp, table = min(a, b), max(a, b), cavity.state[COMMITS], cavity.table
+    key, slot = low << 31 | high, (low * 2654435761 + high * 805459861) >> 15
     while True:
         row = 4 * (slot & mask)
-        if cavity.table[row] >> 31 != stamp:
-            cavity.table[row], cavity.table[row + 1] = tag, key
-            cavity.table[row + 2] = cavity.table[row + 3] = NONE
+        if table[row] != stamp:
+            table[row], table[row + 1], table[row + 2], table[row + 3] = stamp, key, NONE, NONE
             return row
-        if cavity.table[row] == tag and cavity.table[row + 1] == key:
+        if table[row + 1] == key:
             return row
         slot += 1
 
 
 @lean
 def _empty(mesh: Mesh, cavity: Cavity, apex: int, mask: int) -> int:
-    """Note the rim in the table and the cone in its list, and free the cells. Return the size of the cone."""
-    count = 0
+    """Note the rim in the cone and the table, and free the cells. Return the size of the cone."""
+    count, cone = 0, cavity.cone
     for i in range(cavity.state[RIM]):
         face = cavity.rim[i]
         a, b, c = face_vertices(mesh, face)
         twin, parent = at(mesh.cells, face + TWIN), at(mesh.cells, face + PARENT)
-        if holds(mesh, twin):
-            _add_wall(cavity, a, b, c, parent)
+        if not face_has(mesh, face, apex):
+            row = 6 * count
+            cone[row], cone[row + 1], cone[row + 2], cone[row + 3], cone[row + 4] = a, b, c, twin, parent
+            cone[row + 5] = mesh.cells[cell_of(face) + REGION]
+            count += 1
+            continue
+        a, b = (c if a == apex else a), (c if b == apex else b)
+        if holds(mesh, twin):  # An interface that both sides are about to make again.
+            _add_wall(cavity, a, b, parent)
         else:
-            row = _look_up(cavity, mask, a, b, c)
+            row = _look_up(cavity, mask, a, b)
             cavity.table[row + 2], cavity.table[row + 3] = twin, parent
             if twin != NONE:
                 mesh.cells[twin + TWIN] = NONE
-        if a != apex and b != apex and c != apex:
-            cavity.cone[4 * count], cavity.cone[4 * count + 1], cavity.cone[4 * count + 2] = a, b, c
-            cavity.cone[4 * count + 3] = mesh.cells[cell_of(face) + REGION]
-            count += 1
     for i in range(cavity.state[CELLS]):
         cell = cavity.cells[i]
         for corner in range(cell, cell + 4):
@@ -315,30 +317,36 @@ def _new_cell(mesh: Mesh) -> int:
     return cell
 
 
+@leaf
+def _join(mesh: Mesh, face: int, twin: int, parent: int) -> None:
+    mesh.cells[face + TWIN], mesh.cells[face + PARENT] = twin, parent
+    if twin != NONE:
+        mesh.cells[twin + TWIN] = face
+
+
 @lean
 def commit(mesh: Mesh, cavity: Cavity, apex: int) -> None:
     """Replace the cavity by its cone, after `list_rim` and `plan_walls`. Vertices inside it are removed."""
     cavity.state[COMMITS] += 1
-    mask = 63
+    mask = 255
     while mask < 7 * cavity.state[RIM]:
         mask = 2 * mask + 1
-    cells, table = mesh.cells, cavity.table
-    for i in range(0, 4 * _empty(mesh, cavity, apex, mask), 4):
-        cell = _new_cell(mesh)
-        cells[cell], cells[cell + 1], cells[cell + 2] = cavity.cone[i], cavity.cone[i + 1], cavity.cone[i + 2]
-        cells[cell + 3], cells[cell + REGION] = apex, cavity.cone[i + 3]
-        cells[cell + MARK], cells[cell + ROUND], mesh.states[cell // ROW] = 0, cavity.state[THIS_ROUND], FRESH
-        for face in range(cell, cell + 4):
-            mesh.homes[cells[face]] = cell
-            a, b, c = face_vertices(mesh, face)
-            row = _look_up(cavity, mask, a, b, c)
-            twin = table[row + 2]
-            cells[face + TWIN], cells[face + PARENT], table[row + 2] = twin, table[row + 3], face
-            if twin != NONE:
-                cells[twin + TWIN] = face
-    for i in range(0, 4 * cavity.state[WALLS], 4):
-        face = table[_look_up(cavity, mask, cavity.walls[i], cavity.walls[i + 1], cavity.walls[i + 2]) + 2]
+    cells, cone, table = mesh.cells, cavity.cone, cavity.table
+    for i in range(0, 6 * _empty(mesh, cavity, apex, mask), 6):
+        cell, a, b, c = _new_cell(mesh), cone[i], cone[i + 1], cone[i + 2]
+        cells[cell], cells[cell + 1], cells[cell + 2], cells[cell + 3] = a, b, c, apex
+        mesh.homes[a] = mesh.homes[b] = mesh.homes[c] = mesh.homes[apex] = cell
+        cells[cell + REGION], cells[cell + MARK] = cone[i + 5], 0
+        cells[cell + ROUND], mesh.states[cell // ROW] = cavity.state[THIS_ROUND], FRESH
+        _join(mesh, cell + 3, cone[i + 3], cone[i + 4])
+        for face in range(cell, cell + 3):
+            row = _look_up(cavity, mask, b, c)
+            _join(mesh, face, table[row + 2], table[row + 3])
+            table[row + 2] = face
+            a, b, c = b, c, a
+    for i in range(0, 3 * cavity.state[WALLS], 3):
+        face = table[_look_up(cavity, mask, cavity.walls[i], cavity.walls[i + 1]) + 2]
         if face != NONE:
-            cells[face + PARENT] = cavity.walls[i + 3]
+            cells[face + PARENT] = cavity.walls[i + 2]
             if cells[face + TWIN] != NONE:
-                cells[cells[face + TWIN] + PARENT] = cavity.walls[i + 3]
+                cells[cells[face + TWIN] + PARENT] = cavity.walls[i + 2]

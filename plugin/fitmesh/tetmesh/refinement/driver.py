@@ -61,9 +61,9 @@ def _share(count: int, expected: float) -> float | None:
 def _split(work: Workspace, field: Field | None, report: Callable[[], None]) -> None:
     """Insert points in rounds, between which the new points get their sizes."""
     work.unsettle()
-    idle, first, sorted_at = 0, 0, 5000
+    idle, first, sorted_at = 0, 0, 3000
     for _ in range(_MOST_ROUNDS):
-        if work.cell_count > 4 * sorted_at and len(work.points) > 1.2 * first:  # Else it would not pay.
+        if work.cell_count > 7 * sorted_at and len(work.points) > 1.2 * first:  # Else it would not pay.
             sorted_at = work.cell_count
             work.sort_cells()
         work.cavity.state[THIS_ROUND] += 1

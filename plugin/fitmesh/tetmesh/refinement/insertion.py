@@ -235,7 +235,7 @@ def _new_vertex(mesh: Mesh, cavity: Cavity, point: Point, carrier: int) -> int:
     """Add a vertex of the largest size that its walls and neighbours allow."""
     size, excess = mesh.largest_size, 0.0
     for i in range(cavity.state[WALLS]):
-        size = min(size, mesh.wall_sizes[cavity.walls[4 * i + 3]])
+        size = min(size, mesh.wall_sizes[cavity.walls[3 * i + 2]])
     for i in range(cavity.state[RIM]):
         for other in face_vertices(mesh, cavity.rim[i]):
             if size_at(mesh, other) != size:
@@ -375,7 +375,7 @@ def _crowds_wall(mesh: Mesh, cavity: Cavity, point: Point, reach: float) -> bool
 @lean
 def _crowds_edge(mesh: Mesh, cavity: Cavity, point: Point, size: float, reach: float) -> bool:
     """Whether a point inside an input triangle is too near an edge or a vertex that it would be joined to."""
-    for row in range(0, 4 * cavity.state[WALLS], 4):
+    for row in range(0, 3 * cavity.state[WALLS], 3):
         u, v = cavity.walls[row], cavity.walls[row + 1]
         a, b = position(mesh, u), position(mesh, v)
         along = minus(b, a)

@@ -45,7 +45,7 @@ def polish(work: Workspace, report: _Report) -> None:
 
 
 def _shake_last_slivers(work: Workspace, report: Callable[[], None]) -> None:
-    """Leave a local optimum by adding or removing points at a few slivers. Undo it unless the worst cell gains."""
+    """Leave a local optimum by reckless changes at a few slivers. Undo them if the worst cell loses."""
     cells, scores = _cells_below(work, _GOOD)
     slivers = cells[scores < _SLIVER]
     if not 0 < len(slivers) <= _FEW:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import MeshingError, place
-from fitmesh.jit import kernel
+from fitmesh.jit import kernel, leaf
 from fitmesh.predicates.cells import orientations
 from fitmesh.tetmesh.refinement.pointers import borrowed
 from fitmesh.tetmesh.refinement.storage import (
@@ -73,28 +73,37 @@ def _require_tiling(surface: Surface, filling: Filling, scale: float, resolution
 def _first_unpaired(stored: Mesh, sides: Ints) -> int:
     """Return a cell with a face that is neither the reverse of its twin nor a fitting wall, or NONE."""
     mesh = borrowed(stored)
-    cells = mesh.cells
+    cells, unanswered, last = mesh.cells, 0, NONE
     for cell in range(0, mesh.counts[END], ROW):
         if cells[cell] == NONE:
             continue
+        last = cell
         for face in range(cell, cell + 4):
             twin, parent, here = at(cells, face + TWIN), cells[face + PARENT], cells[cell + REGION]
+            # A pair is checked from its first face. Counting shows that no other face points back.
+            if NONE < twin < face:
+                unanswered -= 1
+                continue
             beyond = NONE if twin == NONE else cells[cell_of(twin) + REGION]
             if parent == NONE:
                 sound = beyond == here
             else:
-                sound = (here, beyond) == (sides[parent, 0], sides[parent, 1])
-                sound |= (beyond, here) == (sides[parent, 0], sides[parent, 1])
+                behind, front = sides[parent, 0], sides[parent, 1]
+                sound = ((here == behind) & (beyond == front)) | ((here == front) & (beyond == behind))
             if twin != NONE:
-                a, b, c = face_vertices(mesh, face)
-                x, y, z = face_vertices(mesh, twin)
-                sound &= (
-                    ((a == z) & (b == y) & (c == x))
-                    | ((a == y) & (b == x) & (c == z))
-                    | ((a == x) & (b == z) & (c == y))
-                )
-                sound &= (cells[twin + TWIN] == face) & (cells[twin + PARENT] == parent)
-                sound &= cells[cell_of(twin)] != NONE
+                unanswered += 1
+                sound &= _are_twins(mesh, face, twin)
             if not sound:
                 return cell
-    return NONE
+    return last if unanswered else NONE
+
+
+@leaf
+def _are_twins(mesh: Mesh, face: int, twin: int) -> bool:
+    cells = mesh.cells
+    a, b, c = face_vertices(mesh, face)
+    x, y, z = face_vertices(mesh, twin)
+    reverse = ((a == z) & (b == y) & (c == x)) | ((a == y) & (b == x) & (c == z))
+    reverse |= (a == x) & (b == z) & (c == y)
+    linked = (cells[twin + TWIN] == face) & (cells[twin + PARENT] == cells[face + PARENT])
+    return reverse & linked & (cells[cell_of(twin)] != NONE)
