@@ -8,9 +8,9 @@ from fitmesh_io import topology
 from fitmesh_io.arrays import Floats, Ints
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.errors import warn
+from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block, Group
 from fitmesh_io.names import listed
-from fitmesh_io.orientation import area_vectors
 
 LAYOUTS = {"Internal": ("Patches",), "internalMesh": ("boundary", "zones")}
 """What each reader calls a zone's cells, and the folders beside them."""
@@ -58,7 +58,7 @@ def _patch(block: Block, own: Ints, facets: Cells, part: Block, places: Ints) ->
         return part.cells
     wanted = part.cells.renumbered(places)
     near = np.isin(own, wanted.connectivity)
-    facets = facets.take(np.logical_and.reduceat(near[facets.connectivity], facets.offsets[:-1]))
+    facets = facets.take(facets.within(near))
     among = facets.renumbered(own)
     if (last := topology.locate(wanted, among)).min() >= 0:
         # The two sides of a baffle are at one place, and only the way they face tells them apart.

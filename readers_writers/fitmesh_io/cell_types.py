@@ -24,6 +24,11 @@ class CellType(NamedTuple):
     facets: tuple[tuple[int, ...], ...] = ()
     """The faces of a solid (facing outward), the edges of a face, or the ends of a line."""
 
+    @property
+    def corners(self) -> slice:
+        """Which of a cell's nodes are its corners."""
+        return slice(CELL_TYPES[self.linear].nodes or None)
+
 
 def _facets(text: str) -> tuple[tuple[int, ...], ...]:
     return tuple(tuple(map(int, facet.split())) for facet in text.split(","))

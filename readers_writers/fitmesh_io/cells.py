@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fitmesh_io.arrays import Array, Ints
+from fitmesh_io.arrays import Array, Bools, Ints
 from fitmesh_io.cell_types import (
     CELL_TYPES,
     DIMENSIONS,
@@ -95,9 +95,8 @@ class Cells:
         low, high = slice(None, -1), slice(1, None)
         square = [(low, low), (low, high), (high, high), (high, low)]
         cube = [(k, *corner) for k in (low, high) for corner in square]
-        cell_type, corners = [(VERTEX, [()]), (LINE, [low, high]), (QUAD, square), (HEXAHEDRON, cube)][
-            ids.ndim
-        ]
+        by_dimension = [(VERTEX, [()]), (LINE, [low, high]), (QUAD, square), (HEXAHEDRON, cube)]
+        cell_type, corners = by_dimension[ids.ndim]
         return Cells.uniform(cell_type, np.stack([ids[corner] for corner in corners], axis=-1))  # type: ignore[attr-defined]
 
     @staticmethod
@@ -150,6 +149,14 @@ class Cells:
             for size in [width] if width else np.unique(self.sizes[chosen]).tolist():
                 ids = chosen if width else chosen[self.sizes[chosen] == size]
                 yield number, ids, self.connectivity[self.offsets[ids, None] + np.arange(size)]
+
+    def within(self, points: Bools) -> Bools:
+        """Which cells have no other points than the chosen ones."""
+        return np.logical_and.reduceat(points[self.connectivity], self.offsets[:-1])
+
+    def touching(self, points: Bools) -> Bools:
+        """Which cells have any of the chosen points."""
+        return np.logical_or.reduceat(points[self.connectivity], self.offsets[:-1])
 
     def take(self, selection: Array) -> "Cells":
         """The cells chosen by indices or by a mask."""

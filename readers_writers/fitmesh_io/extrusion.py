@@ -19,8 +19,9 @@ from fitmesh_io.cell_types import (
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.errors import FitmeshError
 from fitmesh_io.links import verified
+from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block, Group, Link
-from fitmesh_io.orientation import area_vectors, mirrored
+from fitmesh_io.orientation import mirrored
 
 # The type that a cell sweeps out, and its nodes among those of the lower copy followed by the upper.
 _SWEPT = {
@@ -109,7 +110,7 @@ class _Sweep:
         for group in self.block.groups:
             members = group.members
             if isinstance(members, Cells):
-                moving = np.logical_or.reduceat(~self.fixed[members.connectivity], members.offsets[:-1])
+                moving = members.touching(~self.fixed)
                 # What lies on the axis sweeps nothing out, and stays as it is.
                 members = self._swept(members.take(moving)) if moving.any() else members
             else:

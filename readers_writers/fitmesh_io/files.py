@@ -2,12 +2,9 @@
 
 import inspect
 import os
-import shutil
 import struct
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,15 +13,14 @@ import numpy as np
 from fitmesh_io import formats
 from fitmesh_io.errors import FileFormatError, FitmeshError
 from fitmesh_io.formats import FORMATS, MESHIO, Format
-from fitmesh_io.model import Block, Group
-from fitmesh_io.names import listed
+from fitmesh_io.groups import with_regions
+from fitmesh_io.model import Block
+from fitmesh_io.staging import staged
 from fitmesh_io.text import PathLike
 from fitmesh_io.validation import validate
 
 if TYPE_CHECKING:
     import pyvista as pv
-
-_MOST_REGIONS = 10_000
 
 
 def read(
@@ -56,7 +52,7 @@ def read(
 
     blocks, used = _read(_path(path), format, time)
     surface = used.surface or (used is FORMATS["vtk"] and used.module.holds_surfaces(_path(path)))
-    return to_dataset(_with_regions(blocks, regions), polydata=surface)
+    return to_dataset(with_regions(blocks, regions), polydata=surface)
 
 
 def write(
@@ -91,7 +87,7 @@ def write(
     """
     from fitmesh_io.datasets import to_blocks
 
-    blocks = _with_regions(to_blocks(mesh), regions)
+    blocks = with_regions(to_blocks(mesh), regions)
     write_blocks(blocks, path, format=format, binary=binary, version=version, thickness=thickness)
 
 
@@ -121,7 +117,7 @@ def convert(
 
 
 def read_blocks(path: PathLike, *, format: str | None = None, regions: str | None = None) -> list[Block]:
-    return _with_regions(_read(_path(path), format, None)[0], regions)
+    return with_regions(_read(_path(path), format, None)[0], regions)
 
 
 def write_blocks(
@@ -156,25 +152,6 @@ def write_blocks(
             except FitmeshError as error:
                 raise type(error)(str(error).replace(str(written), str(target))) from None
             written.replace(draft)
-
-
-@contextmanager
-def staged(path: Path) -> Iterator[Path]:
-    """Yield a stand-in for `path`. It, and files written beside it, move into place on success."""
-    if path.is_dir():
-        raise FileFormatError("it is a folder")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    real = path.resolve()  # A symbolic link is written through, not replaced.
-    with tempfile.TemporaryDirectory(prefix=".fitmesh-", dir=real.parent) as folder:
-        main = Path(folder, path.name)
-        yield main
-        for draft in sorted(Path(folder).rglob("*"), key=lambda draft: draft == main):
-            if draft.is_file():
-                target = real if draft == main else real.parent / draft.relative_to(folder)
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with suppress(OSError):
-                    shutil.copymode(target, draft)
-                draft.replace(target)
 
 
 def _path(path: PathLike) -> Path:
@@ -258,28 +235,3 @@ def _options(function: Callable[..., Any], chosen: Format, **options: Any) -> di
     for name in given.keys() - inspect.signature(function).parameters.keys():
         raise FileFormatError(f"the option {name!r} doesn't apply to {chosen.title}")
     return given
-
-
-def _with_regions(blocks: list[Block], array: str | None) -> list[Block]:
-    if array is None:
-        return blocks
-    if not any(array in block.cell_data for block in blocks):
-        known = listed(name for block in blocks for name in block.cell_data) or "none"
-        raise FitmeshError(f"The mesh has no cell array {array!r} to take regions from. It has: {known}.")
-    return [_regions_from(block, array) if array in block.cell_data else block for block in blocks]
-
-
-def _regions_from(block: Block, array: str) -> Block:
-    values = block.cell_data[array].ravel()
-    if len(values) != block.n_cells or values.dtype.kind not in "biuf" or (values % 1 != 0).any():
-        raise FitmeshError(f"The cell array {array!r} must hold one whole number a cell to give regions.")
-    order = np.argsort(values, kind="stable")
-    numbers, starts = np.unique(values[order].astype(np.int64), return_index=True)
-    if len(numbers) > _MOST_REGIONS:
-        raise FitmeshError(f"The cell array {array!r} has {len(numbers)} values: too many to be regions.")
-    regions = {
-        f"{array}_{number}": Group(f"{array}_{number}", ids, tag=number if number > 0 else None)
-        for number, ids in zip(numbers.tolist(), np.split(order, starts[1:]), strict=False)
-    }
-    others = (group for group in block.groups if group.name not in regions)
-    return replace(block, groups=(*others, *regions.values()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,9 +11,11 @@ from fitmesh_io.cell_types import DIMENSIONS
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.collapse import collapsed
 from fitmesh_io.errors import FitmeshError, warn
+from fitmesh_io.groups import united
+from fitmesh_io.measures import signed_volumes
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.names import listed
-from fitmesh_io.orientation import mirrored, signed_volumes
+from fitmesh_io.orientation import mirrored
 
 IBLANK, GHOSTS = "IBlank", "vtkGhostType"
 _HIDDEN_POINT, _HIDDEN_CELL = 2, 32
@@ -31,11 +32,8 @@ def flatten(blocks: Sequence[Block]) -> Block:
         raise FitmeshError("The mesh has no blocks.")
     first = blocks[0]
     if len(blocks) == 1 and first.shape is None and all(link.transform is not None for link in first.links):
-        return (
-            replace(first, links=tuple(replace(link, donor="") for link in first.links))
-            if first.links
-            else first
-        )
+        links = tuple(replace(link, donor="") for link in first.links)
+        return replace(first, links=links) if links else first
     joined = joins.with_found_joins(blocks)
     if found := sum(len(new.links) - len(old.links) for old, new in zip(blocks, joined, strict=True)):
         warn(f"Merged block faces that coincide (joins: {found}). Name them as patches to keep them apart.")
@@ -118,23 +116,6 @@ def _concatenated(blocks: Sequence[Block]) -> Block:
     )
 
 
-def united(groups: Sequence[Group]) -> tuple[Group, ...]:
-    """One group for each name and dimension, with the first's kind. A number given twice is kept once."""
-    families: dict[tuple[str, int | None], list[Group]] = {}
-    for group in groups:
-        dimension = group.members.dimension if isinstance(group.members, Cells) else None
-        families.setdefault((group.name, dimension), []).append(group)
-    result, tags = [], set()
-    for (_, dimension), (first, *others) in families.items():
-        parts: list[Any] = [group.members for group in (first, *others)]
-        members = np.concatenate(parts) if dimension is None else Cells.concatenate(parts)
-        result.append(
-            replace(first, members=members, tag=None if (dimension, first.tag) in tags else first.tag)
-        )
-        tags.add((dimension, first.tag))
-    return tuple(result)
-
-
 def _fields(fields: list[Mapping[str, Array]], starts: Ints) -> dict[str, Array]:
     joined, partial, dropped = {}, [], []
     for name in dict.fromkeys(name for arrays in fields for name in arrays if name != GHOSTS):
@@ -212,7 +193,7 @@ def _merged_patch(elements: Cells, facets: Cells | None) -> Cells:
     elements = elements.take(DIMENSIONS[elements.types] == elements.dimension)
     if facets is not None and elements.dimension == facets.dimension:
         elements = elements.take(topology.locate(elements, facets) >= 0)
-    return elements.take(np.sort(np.unique(topology.element_ids(elements), return_index=True)[1]))
+    return topology.distinct(elements)[0]
 
 
 def _merged_link(link: Link, numbers: Ints) -> Link:

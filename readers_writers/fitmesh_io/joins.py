@@ -14,6 +14,7 @@ from fitmesh_io import lattices, topology
 from fitmesh_io.arrays import Bools, Floats, Ints
 from fitmesh_io.cell_types import QUAD
 from fitmesh_io.cells import Cells, offsets_of, spans
+from fitmesh_io.measures import centres
 from fitmesh_io.model import Block, Link
 from fitmesh_io.names import unique
 
@@ -110,10 +111,6 @@ def _collapsed_edges(block: Block) -> Iterator[Ints]:
             yield np.stack([ids[:-1][short], ids[1:][short]])
 
 
-def _centres(points: Floats, cells: Cells) -> Floats:
-    return np.add.reduceat(points[cells.connectivity], cells.offsets[:-1]) / cells.sizes[:, None]
-
-
 def _skin(block: Block) -> tuple[Cells, Floats]:
     if block.dimension < 2:
         return Cells.concatenate([]), np.zeros((0, 3))
@@ -125,7 +122,7 @@ def _skin(block: Block) -> tuple[Cells, Floats]:
             Cells.concatenate([Cells.lattice(ids) for ids in layers])
             for layers in zip(*_layers(block), strict=True)
         )
-    return facets, _centres(block.points, inside) - _centres(block.points, facets)
+    return facets, centres(block.points, inside) - centres(block.points, facets)
 
 
 def _open_skin(blocks: Sequence[Block], starts: Ints) -> _Skin:

@@ -10,11 +10,12 @@ from fitmesh_io import cell_types as vtk
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.groups import patch_elements
 from fitmesh_io.model import KINDS, Block, Group
 from fitmesh_io.msh.content import default_name
 from fitmesh_io.names import unique
 from fitmesh_io.numerals import in_space
-from fitmesh_io.reduction import patch_elements, warn_dropped
+from fitmesh_io.reduction import warn_dropped
 
 # The node orders are the same.
 _NAMES = {

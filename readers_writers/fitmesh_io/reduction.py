@@ -10,9 +10,9 @@ from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS
 from fitmesh_io.cells import Cells, offsets_of, spans
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
-from fitmesh_io.model import Block, Group
+from fitmesh_io.groups import lower_cells_as_patches
+from fitmesh_io.model import Block
 from fitmesh_io.names import listed
-from fitmesh_io.topology import element_ids
 
 
 def warn_dropped(target: str, what: str, names: Iterable[str]) -> None:
@@ -36,12 +36,17 @@ def solver_mesh(block: Block, target: str) -> Block:
 
 
 def highest_cells(block: Block, target: str) -> Block:
-    """The block without the cells of lower dimension than the rest."""
+    """The block without the cells of lower dimension than the rest. Those in regions become patches."""
     if all(DIMENSIONS[number] == block.dimension for number in block.cells.counts):
         return block
-    kept = DIMENSIONS[block.cells.types] == block.dimension
-    warn(f"{target} holds cells of one dimension, so {(~kept).sum()} of a lower one were dropped.")
-    return with_cells(block, block.cells.take(kept), np.flatnonzero(kept))
+    lost = DIMENSIONS[block.cells.types] < block.dimension
+    for _, ids in block.regions:
+        lost[ids] = False
+    if lost.any():
+        warn(f"{target} holds cells of one dimension, so {lost.sum()} of a lower one were dropped.")
+    else:
+        warn_dropped(target, "fields on boundary elements", block.cell_data)
+    return lower_cells_as_patches(block)
 
 
 def with_cells(block: Block, cells: Cells, sources: Ints) -> Block:
@@ -92,7 +97,7 @@ def without_unused_points(block: Block, target: str | None) -> Block:
     groups, links = [], []
     for group in block.groups:
         if isinstance(members := group.members, Cells):
-            members = members.take(np.logical_and.reduceat(used[members.connectivity], members.offsets[:-1]))
+            members = members.take(members.within(used))
             group = replace(group, members=members.renumbered(new))
         groups.append(group)
     for link in block.links:
@@ -108,20 +113,6 @@ def without_unused_points(block: Block, target: str | None) -> Block:
         links=tuple(links),
         point_data=taken(block.point_data, used),
     )
-
-
-def distinct(elements: Cells) -> tuple[Cells, Ints]:
-    """The first of all elements with the same corners, and which of those each element is."""
-    _, first, ids = np.unique(element_ids(elements), return_index=True, return_inverse=True)
-    kept = first[ids] == np.arange(len(elements))
-    return elements.take(kept), (np.cumsum(kept) - 1)[first[ids]]
-
-
-def patch_elements(patches: Sequence[tuple[Group, Cells]]) -> tuple[Cells, list[tuple[Group, Ints]]]:
-    """The distinct elements of all the patches, and which of them each patch has."""
-    elements, ids = distinct(Cells.concatenate([members for _, members in patches]))
-    parts = np.split(ids, offsets_of([len(members) for _, members in patches])[1:])
-    return elements, [(group, part) for (group, _), part in zip(patches, parts, strict=False)]
 
 
 def taken(fields: Mapping[str, Array], selection: Array) -> dict[str, Array]:

@@ -40,7 +40,7 @@ from fitmesh_io.numerals import (
     write_ragged,
     write_rows,
 )
-from fitmesh_io.orientation import mirrored, signed_volumes
+from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.reduction import merged, solver_mesh, warn_dropped
 from fitmesh_io.text import read_bytes
 
@@ -175,9 +175,7 @@ def _elements(section: _Section, n_points: int) -> Cells:
 def _prisms_turned(points: Floats, cells: Cells) -> Cells:
     """SU2 documents prisms as the mirror image of ours, but accepts both, and files come either way."""
     prisms = cells.types == WEDGE
-    if prisms.any() and np.median(signed_volumes(points, cells.take(prisms))) <= 0:
-        return mirrored(cells, prisms)
-    return cells
+    return mirrored(cells, prisms) if mostly_inside_out(points, cells, prisms) else cells
 
 
 def _write_zone(file: BinaryIO, block: Block, number: int) -> None:

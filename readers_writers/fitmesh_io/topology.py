@@ -81,12 +81,19 @@ def element_ids(elements: Cells) -> Ints:
     return _numbered(*grouped(elements))
 
 
+def distinct(elements: Cells) -> tuple[Cells, Ints]:
+    """The first of all elements with the same corners, and which of those each element is."""
+    _, first, ids = np.unique(element_ids(elements), return_index=True, return_inverse=True)
+    kept = first[ids] == np.arange(len(elements))
+    return elements.take(kept), (np.cumsum(kept) - 1)[first[ids]]
+
+
 def grouped(elements: Cells) -> tuple[Ints, Bools]:
     """An order in which elements with the same corners are adjacent, and where in it new corners start."""
     by_corners: dict[int, list[tuple[Ints, Ints]]] = {}
     for number, indices, rows in elements.by_type():
-        corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
-        by_corners.setdefault(corners, []).append((indices, rows[:, :corners]))
+        corners = rows[:, CELL_TYPES[number].corners]
+        by_corners.setdefault(corners.shape[1], []).append((indices, corners))
     orders: list[Ints] = [np.zeros(0, np.int64)]
     flags: list[Bools] = [np.zeros(0, bool)]
     for parts in by_corners.values():

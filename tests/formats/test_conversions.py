@@ -14,8 +14,8 @@ from fitmesh_io.datasets import to_blocks
 from fitmesh_io.errors import collecting_warnings
 from fitmesh_io.files import read_blocks, write_blocks
 from fitmesh_io.flatten import flatten
+from fitmesh_io.measures import area_vectors, signed_volumes
 from fitmesh_io.model import Group
-from fitmesh_io.orientation import area_vectors, signed_volumes
 from fitmesh_io.topology import boundary
 from lattice_blocks import ball
 from outside import cgnscheck_errors, check_mesh, data_file, data_names

@@ -6,8 +6,8 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_dataset
 from fitmesh_io.errors import FitmeshError
 from fitmesh_io.extrusion import sweep
+from fitmesh_io.measures import area_vectors, signed_volumes
 from fitmesh_io.model import Block, Group, Link
-from fitmesh_io.orientation import area_vectors, signed_volumes
 
 
 def vtk_volumes(block):

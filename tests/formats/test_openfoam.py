@@ -11,11 +11,11 @@ from fitmesh_io import su2
 from fitmesh_io.cell_types import HEXAHEDRON, POLYHEDRON, WEDGE
 from fitmesh_io.errors import FileFormatError, FitmeshWarning
 from fitmesh_io.extrusion import sweep
+from fitmesh_io.measures import area_vectors, signed_volumes
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.msh import format as msh
 from fitmesh_io.openfoam import format as foam
 from fitmesh_io.openfoam.syntax import header
-from fitmesh_io.orientation import area_vectors, signed_volumes
 from outside import check_mesh, data_file, data_names, run
 from samples import assert_same_fields, box, corner_sets, labelled_box, named_parts, vtk_volumes
 

@@ -11,8 +11,8 @@ from fitmesh_io.cell_types import POLYGON, QUAD, TRIANGLE, VERTEX
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks
 from fitmesh_io.errors import FileFormatError, FitmeshWarning
+from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block, Group
-from fitmesh_io.orientation import area_vectors
 from outside import data_file, data_names
 from samples import assert_same_fields, box, corner_sets, measured, named_parts
 

@@ -12,9 +12,9 @@ from fitmesh_io.datasets import to_dataset
 from fitmesh_io.errors import FitmeshWarning, collecting_warnings
 from fitmesh_io.flatten import flatten
 from fitmesh_io.joins import with_found_joins
+from fitmesh_io.measures import signed_volumes
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.names import legal_names
-from fitmesh_io.orientation import signed_volumes
 from lattice_blocks import ball, brick, structured
 
 

@@ -12,14 +12,15 @@ from matplotlib.patches import Patch
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import FileFormatError
 from fitmesh.filters.cell_shapes import own_coordinates
-from fitmesh.filters.elements import centres, simplices, vector_areas
-from fitmesh_io.cell_types import CELL_TYPES
+from fitmesh.filters.elements import simplices
+from fitmesh_io.cell_types import CELL_TYPES, DIMENSIONS
 from fitmesh_io.cells import Cells
 from fitmesh_io.errors import collecting_warnings
-from fitmesh_io.files import staged
 from fitmesh_io.flatten import flatten
+from fitmesh_io.measures import area_vectors, centres
 from fitmesh_io.model import Block
-from fitmesh_io.topology import boundary, element_ids, facets, locate
+from fitmesh_io.staging import staged
+from fitmesh_io.topology import boundary, distinct, facets, locate
 
 _COLOURS = np.array([colormaps["tab10"](number)[:3] for number in range(10)])
 _UNNAMED = np.array([0.85, 0.85, 0.85])
@@ -44,9 +45,8 @@ def draw(blocks: list[Block], path: Path, *, title: str, marks: Floats | None = 
         names = _draw_spatial(figure, block, marks)
     legend = [Patch(color=_COLOURS[n], label=f" {name}") for n, name in enumerate(names[:_MOST_IN_LEGEND])]
     if legend:
-        for text in figure.legend(
-            handles=legend, loc="outside lower center", ncols=5, frameon=False
-        ).get_texts():
+        box = figure.legend(handles=legend, loc="outside lower center", ncols=5, frameon=False)
+        for text in box.get_texts():
             text.set_parse_math(False)
     figure.suptitle(f"{title}: {block.n_cells:,} cells", parse_math=False)
     try:
@@ -57,17 +57,15 @@ def draw(blocks: list[Block], path: Path, *, title: str, marks: Floats | None = 
 
 
 def _draw_planar(figure: Figure, block: Block, points: Floats, marks: Floats) -> list[str]:
-    edges = facets(block.cells).elements
-    edges = edges.take(np.unique(element_ids(edges), return_index=True)[1])
+    edges, _ = distinct(facets(block.cells).elements)
     lines = [(group, elements) for group, elements in block.patches if elements.dimension == 1]
     walls = [points[elements.connectivity] for group, elements in lines if group.kind == "wall"]
     windows = [points]
     if walls and np.ptp(wall := np.concatenate(walls), axis=0).max() < 0.2 * np.ptp(points, axis=0).max():
         windows.append(wall.mean(axis=0) + 0.8 * np.ptp(wall, axis=0).max() * np.array([[-1, -1], [1, 1]]))
     # One line broken by NaNs draws far faster than a collection of segments.
-    strokes = np.pad(points[simplices(edges)[0]], [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(
-        -1, 2
-    )
+    ends = points[simplices(edges)[0]]
+    strokes = np.pad(ends, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(-1, 2)
     for axes, window in zip(figure.subplots(1, len(windows), squeeze=False)[0], windows, strict=True):
         for start in range(0, len(strokes), 30_000):
             axes.plot(*strokes[start : start + 30_000].T, color="0.25", linewidth=_line_width(block.n_cells))
@@ -81,14 +79,12 @@ def _draw_planar(figure: Figure, block: Block, points: Floats, marks: Floats) ->
 def _draw_spatial(figure: Figure, block: Block, marks: Floats) -> list[str]:
     origin, extent = block.points.min(axis=0), np.ptp(block.points, axis=0).max() or 1.0
     points, marks = ((xyz - origin) / extent @ _VIEW.T for xyz in (block.points, marks))
-    cells = block.cells.take(
-        np.isin(block.cells.types, [n for n, kind in CELL_TYPES.items() if kind.dimension == block.dimension])
-    )
+    cells = block.cells.take(DIMENSIONS[block.cells.types] == block.dimension)
     if block.dimension == 3:
         names = [(group.name, elements) for group, elements in block.patches if elements.dimension == 2]
         depths = centres(block.points, cells)[:, 1]
         views = [boundary(part).elements for part in (cells, cells.take(depths >= np.median(depths)))]
-        views = [faces.take(vector_areas(points, faces)[:, 2] > 0) for faces in views]
+        views = [faces.take(area_vectors(points, faces)[:, 2] > 0) for faces in views]
     else:
         names = [(group.name, block.cells.take(ids)) for group, ids in block.regions]
         views = [cells]
@@ -112,7 +108,7 @@ def _draw_spatial(figure: Figure, block: Block, marks: Floats) -> list[str]:
 
 def _paint(axes: Any, points: Floats, faces: Cells, colours: Floats) -> None:
     """Shade the faces, and paint them from back to front."""
-    areas = vector_areas(points, faces)
+    areas = area_vectors(points, faces)
     light = np.abs(areas @ [-0.3, 0.5, 0.81]) / np.linalg.norm(areas, axis=1).clip(min=1e-300)
     colours = (colours * (0.45 + 0.55 * light[:, None])).clip(0, 1)
     order = np.argsort(centres(points, faces)[:, 2])

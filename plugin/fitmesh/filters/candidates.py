@@ -7,10 +7,11 @@ import numpy as np
 
 from fitmesh.arrays import Array, Bools, Floats, Ints
 from fitmesh.errors import InputError
-from fitmesh.filters.elements import plane_normal, vector_areas
+from fitmesh.filters.elements import plane_normal
 from fitmesh_io import joins
 from fitmesh_io.cells import Cells
 from fitmesh_io.flatten import left_handed
+from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block, Group
 from fitmesh_io.topology import Facets, boundary, element_ids, facets, locate
 
@@ -80,7 +81,7 @@ def find_candidates(blocks: list[Block]) -> list[Candidates]:
     points = np.concatenate([block.points for block in blocks])
     bounds = np.array([points.min(axis=0), points.max(axis=0)])
     if all(block.dimension == 2 for block in blocks) and _is_surface(blocks):
-        parts = [(block.cells, vector_areas(block.points, block.cells)) for block in blocks]
+        parts = [(block.cells, area_vectors(block.points, block.cells)) for block in blocks]
     else:
         parts = [
             (side.elements, _outward(block, side))
@@ -150,7 +151,7 @@ def _outsides(blocks: list[Block]) -> list[Facets]:
 def _outward(block: Block, side: Facets) -> Floats:
     edges, owners = side
     if block.dimension == 3:
-        return vector_areas(block.points, side.elements) * (-1 if left_handed(block) else 1)
+        return area_vectors(block.points, side.elements) * (-1 if left_handed(block) else 1)
     start, end = (block.points[edges.connectivity[edges.offsets[:-1] + k]] for k in (0, 1))
-    normals = vector_areas(block.points, block.cells.take(owners))
+    normals = area_vectors(block.points, block.cells.take(owners))
     return np.cross(end - start, normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(min=1e-300))

@@ -3,12 +3,12 @@
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats, Ints
-from fitmesh.filters.elements import plane_normal, vector_areas
+from fitmesh.filters.elements import plane_normal
 from fitmesh.progress import Progress, silent
 from fitmesh.quality.corners import Shapes, face_shapes, solid_shapes, unmeasured
 from fitmesh_io.cell_types import CELL_TYPES, POLYHEDRON, PYRAMID, TETRA
 from fitmesh_io.cells import Cells
-from fitmesh_io.orientation import signed_volumes
+from fitmesh_io.measures import area_vectors, signed_volumes
 from fitmesh_io.topology import facets
 
 _CHUNK = 8192
@@ -49,7 +49,7 @@ def cell_shapes(points: Floats, cells: Cells, progress: Progress = silent) -> Sh
 
 def _measure(points: Floats, number: int, rows: Ints, cells: Cells) -> Shapes:
     kind, linear = CELL_TYPES[number], CELL_TYPES[CELL_TYPES[number].linear]
-    corners = rows[:, : linear.nodes or None]
+    corners = rows[:, kind.corners]
     if kind.dimension == 1:
         return unmeasured(np.linalg.norm(np.diff(points[corners], axis=1), axis=2).sum(axis=1))
     if kind.dimension == 2:
@@ -59,7 +59,7 @@ def _measure(points: Floats, number: int, rows: Ints, cells: Cells) -> Shapes:
     else:
         shapes = solid_shapes(points, corners, linear.name)
         if kind.linear != TETRA:
-            shapes = shapes._replace(sizes=signed_volumes(points, Cells.uniform(kind.linear, corners)))
+            shapes = shapes._replace(sizes=signed_volumes(points, cells))
     # A pyramid's map is singular at its apex.
     if kind != linear and kind.dimension == points.shape[1] and kind.linear != PYRAMID:
         shapes = shapes._replace(positive=shapes.positive & _positive_at_nodes(points[rows], number))
@@ -69,7 +69,7 @@ def _measure(points: Floats, number: int, rows: Ints, cells: Cells) -> Shapes:
 def _closed(points: Floats, solids: Cells) -> Bools:
     """Whether each solid's faces enclose it and all face the same way, so that their areas cancel."""
     faces, owners = facets(solids)
-    areas = vector_areas(points, faces)
+    areas = area_vectors(points, faces)
     gaps = np.max([np.abs(np.bincount(owners, part, len(solids))) for part in areas.T], axis=0)
     return gaps <= 1e-9 * np.bincount(owners, np.abs(areas).sum(axis=1), len(solids))
 

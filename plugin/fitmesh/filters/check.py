@@ -7,16 +7,17 @@ import numpy as np
 from fitmesh.arrays import Bools, Floats, Ints
 from fitmesh.errors import InputError, place
 from fitmesh.filters.cell_shapes import cell_shapes, own_coordinates
-from fitmesh.filters.elements import centres, simplices
+from fitmesh.filters.elements import simplices
 from fitmesh.filters.summary import summarise
 from fitmesh.progress import Progress, reporting, silent
 from fitmesh.quality.contact import touching
 from fitmesh.quality.report import Report
-from fitmesh_io.cell_types import CELL_TYPES
 from fitmesh_io.cells import Cells
 from fitmesh_io.errors import collecting_warnings
 from fitmesh_io.flatten import flatten, left_handed
+from fitmesh_io.measures import centres
 from fitmesh_io.model import Block
+from fitmesh_io.orientation import senses
 from fitmesh_io.topology import element_ids, facets, locate
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ def _unmatched(block: Block, points: Floats) -> tuple[dict[str, Cells], int]:
         return {}, 0
     every, owners = facets(block.cells)
     ids = element_ids(every)
-    uses, balance = np.bincount(ids), np.bincount(ids, _directions(every))
+    uses, balance = np.bincount(ids), np.bincount(ids, np.where(senses(every), 1, -1))
     samples = np.empty(len(uses), np.int64)
     samples[ids] = np.arange(len(ids))
     outer, owners = every.take(samples[uses == 1]), owners[samples[uses == 1]]
@@ -94,26 +95,15 @@ def _unmatched(block: Block, points: Floats) -> tuple[dict[str, Cells], int]:
     nameless = locate(outer, named) < 0
     unnamed = outer.take(nameless)
     noun = "face(s)" if block.dimension == 3 else "edge(s)"
-    return {
-        f"{noun} belong to more than two cells": every.take(samples[uses > 2]),
-        f"{noun} lie between cells that overlap or face opposite ways": every.take(
-            samples[(uses == 2) & (balance != 0)]
-        ),
-        f"{noun} lie against others without being joined (a crack, or hanging nodes)": unnamed.take(
-            _cracked(points, unnamed, owners[nameless])
-        ),
-    }, len(unnamed)
-
-
-def _directions(elements: Cells) -> Ints:
-    """+1 or -1 for each edge or face; reversing it changes the sign."""
-    directions = np.empty(len(elements), np.int8)
-    for number, ids, rows in elements.by_type():
-        corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
-        lowest, each = rows[:, :corners].argmin(axis=1), np.arange(len(rows))
-        forward = rows[each, (lowest + 1) % corners] < rows[each, (lowest - 1) % corners]
-        directions[ids] = np.where(lowest == 0 if corners == 2 else forward, 1, -1)
-    return directions
+    crowded = every.take(samples[uses > 2])
+    folded = every.take(samples[(uses == 2) & (balance != 0)])
+    cracked = unnamed.take(_cracked(points, unnamed, owners[nameless]))
+    faults = {
+        f"{noun} belong to more than two cells": crowded,
+        f"{noun} lie between cells that overlap or face opposite ways": folded,
+        f"{noun} lie against others without being joined (a crack, or hanging nodes)": cracked,
+    }
+    return faults, len(unnamed)
 
 
 def _cracked(points: Floats, outer: Cells, owners: Ints) -> Bools:

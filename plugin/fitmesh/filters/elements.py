@@ -1,18 +1,11 @@
-"""Centres, normals and triangles of a list of cells."""
+"""The triangles of a list of cells, and their common plane."""
 
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
 from fitmesh_io.cell_types import CELL_TYPES, POLY_LINE
 from fitmesh_io.cells import Cells
-
-
-def centres(points: Floats, cells: Cells) -> Floats:
-    """The mean of each cell's points."""
-    found = np.empty((len(cells), points.shape[1]))
-    for _, ids, rows in cells.by_type():
-        found[ids] = sum(points[column] for column in rows.T) / rows.shape[1]
-    return found
+from fitmesh_io.measures import area_vectors
 
 
 def simplices(elements: Cells) -> tuple[Ints, Ints]:
@@ -20,7 +13,7 @@ def simplices(elements: Cells) -> tuple[Ints, Ints]:
     width = elements.dimension + 1
     pieces, owners = [np.zeros((0, width), np.int64)], [np.zeros(0, np.int64)]
     for number, ids, rows in elements.by_type():
-        corners = CELL_TYPES[CELL_TYPES[number].linear].nodes or rows.shape[1]
+        corners = rows[:, CELL_TYPES[number].corners].shape[1]
         for last in range(width - 1, corners):
             first = last - 1 if number == POLY_LINE else 0
             pieces.append(rows[:, [first, last - 1, last] if width == 3 else [first, last][:width]])
@@ -28,18 +21,11 @@ def simplices(elements: Cells) -> tuple[Ints, Ints]:
     return np.concatenate(pieces), np.concatenate(owners)
 
 
-def vector_areas(points: Floats, faces: Cells) -> Floats:
-    """Each face's right-hand normal times its area."""
-    triangles, owners = simplices(faces)
-    a, b, c = (points[column] for column in triangles.T)
-    return np.column_stack([np.bincount(owners, part, len(faces)) for part in np.cross(b - a, c - a).T]) / 2
-
-
 def plane_normal(points: Floats, faces: Cells) -> Floats | None:
     """The unit normal of the faces' common plane, if they have one, on the side that most of them face."""
     origin, extent = points[faces.connectivity[0]], np.ptp(points, axis=0).max() or 1.0
     offsets = (points - origin) / extent
-    areas = vector_areas(offsets, faces)
+    areas = area_vectors(offsets, faces)
     total = areas.sum(axis=0)
     normal = total if total.any() else areas[np.abs(areas).sum(axis=1).argmax()]
     if not normal.any():

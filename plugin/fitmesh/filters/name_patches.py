@@ -13,8 +13,9 @@ from fitmesh.filters.candidates import Candidates, find_candidates, smooth_piece
 from fitmesh.filters.selectors import Selector, select
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import attach_labels, leaves, to_blocks
+from fitmesh_io.groups import united
 from fitmesh_io.model import KINDS, Block, Group
-from fitmesh_io.topology import element_ids, locate
+from fitmesh_io.topology import locate
 
 _Mesh = TypeVar("_Mesh", bound="pv.DataSet | pv.MultiBlock")
 
@@ -83,14 +84,10 @@ def _with_new_names(
         chosen = np.concatenate([select(names[name], candidates) for candidates in everything])
         if not (chosen & (assigned == "")).any():
             low, high = everything[0].bounds
-            extent = ", ".join(
-                f"{axis} {a:.9g} to {b:.9g}" for axis, a, b in zip("xyz", low, high, strict=True)
-            )
-            reason = (
-                "only faces that an earlier name took"
-                if chosen.any()
-                else f"no face. The mesh spans {extent}"
-            )
+            spans = [f"{axis} {a:.9g} to {b:.9g}" for axis, a, b in zip("xyz", low, high, strict=True)]
+            reason = f"no face. The mesh spans {', '.join(spans)}"
+            if chosen.any():
+                reason = "only faces that an earlier name took"
             raise InputError(f"The choice {names[name]!r} for {name!r} finds {reason}.")
         assigned[chosen & (assigned == "")] = name
     kinds: dict[str, str] = {}
@@ -146,20 +143,8 @@ def _relabelled(candidates: Candidates, assigned: Array, kinds: Mapping[str, str
 
 
 def _regrouped(block: Block, groups: list[Group]) -> Block:
-    """The block with these groups, after uniting those of one name and dimension, and dropping empty ones."""
-    united: dict[tuple[str, int], Group] = {}
-    for group in groups:
-        members = group.members
-        key = group.name, members.dimension if isinstance(members, Cells) else -1
-        if first := united.get(key):
-            if isinstance(members, Cells) and isinstance(first.members, Cells):
-                members = Cells.concatenate([first.members, members])
-                members = members.take(np.sort(np.unique(element_ids(members), return_index=True)[1]))
-            else:
-                members = np.union1d(first.members, members)  # type: ignore[arg-type]
-            group = replace(first, members=members, kind=first.kind or group.kind)
-        united[key] = group
-    return replace(block, groups=tuple(group for group in united.values() if len(group.members)))
+    """The block with these groups, after dropping empty ones and uniting those of one name and dimension."""
+    return replace(block, groups=united(group for group in groups if len(group.members)))
 
 
 def _typed(group: Group, kinds: Mapping[str, str]) -> Group:

@@ -1,12 +1,15 @@
 """`patches`: a mesh's named boundaries as datasets."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyvista as pv
 
-from fitmesh.arrays import Ints
+from fitmesh.arrays import Array, Ints
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.model import Block, Group
+from fitmesh_io.reduction import taken
 from fitmesh_io.topology import facets, locate
 
 
@@ -44,11 +47,9 @@ def _patches(block: Block) -> list[tuple[Group, Block]]:
     on_patch = np.zeros(len(block.points), bool)
     for _, elements in block.patches:
         on_patch[elements.connectivity] = True
-    near = np.logical_or.reduceat(on_patch[block.cells.connectivity], block.cells.offsets[:-1])
+    near = block.cells.touching(on_patch)
     candidates = facets(block.cells.take(near)).elements
-    candidates = candidates.take(
-        np.logical_and.reduceat(on_patch[candidates.connectivity], candidates.offsets[:-1])
-    )
+    candidates = candidates.take(candidates.within(on_patch))
     return [(group, _piece(block, _outward(elements, candidates))) for group, elements in block.patches]
 
 
@@ -68,10 +69,8 @@ def _piece(block: Block, cells: Cells, cell_ids: Ints | None = None) -> Block:
     return Block(
         block.points[used],
         cells.renumbered(numbers),
-        point_data={name: values[used] for name, values in block.point_data.items()},
-        cell_data={}
-        if cell_ids is None
-        else {name: values[cell_ids] for name, values in block.cell_data.items()},
+        point_data=taken(block.point_data, used),
+        cell_data={} if cell_ids is None else taken(block.cell_data, cell_ids),
     )
 
 
@@ -79,13 +78,12 @@ def _joined(pieces: list[Block]) -> Block:
     """One block of the pieces, with the fields that all of them have."""
     starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
     cells = [piece.cells.renumbered(np.arange(*starts[n : n + 2])) for n, piece in enumerate(pieces)]
-    point_data, cell_data = (
-        {
-            name: np.concatenate([part[name] for part in parts])
-            for name in parts[0]
-            if all(name in part for part in parts)
-        }
-        for parts in ([piece.point_data for piece in pieces], [piece.cell_data for piece in pieces])
-    )
+    point_data = _shared_fields([piece.point_data for piece in pieces])
+    cell_data = _shared_fields([piece.cell_data for piece in pieces])
     points = np.concatenate([piece.points for piece in pieces])
     return Block(points, Cells.concatenate(cells), point_data=point_data, cell_data=cell_data)
+
+
+def _shared_fields(parts: list[Mapping[str, Array]]) -> dict[str, Array]:
+    shared = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in shared}

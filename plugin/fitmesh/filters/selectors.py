@@ -9,7 +9,7 @@ import numpy as np
 from fitmesh.arrays import Array, Bools, Floats
 from fitmesh.errors import InputError
 from fitmesh.filters.candidates import Candidates
-from fitmesh.filters.elements import centres
+from fitmesh_io.measures import centres
 
 Selector = str | Callable[..., Array] | Sequence[str | Callable[..., Array]]
 

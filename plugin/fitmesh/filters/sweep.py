@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Floats, as_floats
 from fitmesh.errors import GeometryError, InputError, LimitError, place, require_choice
-from fitmesh.filters.elements import centres, plane_normal, vector_areas
+from fitmesh.filters.elements import plane_normal
 from fitmesh.progress import reporting
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.extrusion import sweep
 from fitmesh_io.flatten import flatten
+from fitmesh_io.measures import area_vectors, centres
 from fitmesh_io.model import KINDS, Block, Link
 
 Mesh: TypeAlias = pv.DataSet | pv.MultiBlock
@@ -145,7 +146,7 @@ def _planar_blocks(mesh: Mesh) -> tuple[list[Block], Floats]:
     if normal is None:
         raise GeometryError("The mesh doesn't lie in one plane, so it can't be swept.")
     for block in blocks:
-        areas = vector_areas(block.points, block.cells) @ normal
+        areas = area_vectors(block.points, block.cells) @ normal
         # Unstructured faces may look either way, but the cells of a structured block must agree.
         areas = np.abs(areas) if block.shape is None else areas * np.sign(areas.sum())
         if not (areas > 0).all():

@@ -18,7 +18,8 @@ from fitmesh_io.cgns.write_links import link_nodes
 from fitmesh_io.cgns.write_sections import Sections
 from fitmesh_io.cgns.zone import Zone
 from fitmesh_io.errors import FileFormatError, warn
-from fitmesh_io.flatten import flatten, united
+from fitmesh_io.flatten import flatten
+from fitmesh_io.groups import lower_cells_as_patches
 from fitmesh_io.joins import with_found_joins
 from fitmesh_io.links import verified
 from fitmesh_io.model import Block, Group
@@ -107,31 +108,22 @@ def _storable(block: Block) -> Block:
     if not block.dimension:
         raise FileFormatError("a CGNS zone needs cells, and this mesh has only points. Use .vtp or .ply")
     if block.shape is None and len({DIMENSIONS[number] for number in block.cells.counts}) > 1:
-        block = _lower_cells_as_patches(block)
+        block = _without_lower_cells(block)
     if empty := [group.name for group in block.groups if not len(group.members)]:
         warn(f"Dropped the groups {listed(empty)}: CGNS can't hold an empty one.")
     return replace(block, groups=tuple(group for group in block.groups if len(group.members)))
 
 
-def _lower_cells_as_patches(block: Block) -> Block:
-    """They keep the names of their regions. The rest are called points, edges or faces."""
+def _without_lower_cells(block: Block) -> Block:
+    """They become patches with the names of their regions. The rest are called points, edges or faces."""
     dimensions = DIMENSIONS[block.cells.types]
-    kept = dimensions == block.dimension
-    unnamed = ~kept
+    unnamed = dimensions < block.dimension
+    warn(f"Wrote {unnamed.sum()} cells of lower dimension as patches, without cell data, as CGNS requires.")
     for _, ids in block.regions:
         unnamed[ids] = False
-    regions = block.regions
-    for dimension, name in enumerate(["points", "edges", "faces"]):
-        ids = np.flatnonzero(unnamed & (dimensions == dimension))
-        regions.append((Group(name, ids), ids))
-    groups, new_numbers = [group for group, _ in block.patches], np.cumsum(kept) - 1
-    for group, ids in regions:
-        for part in (ids[dimensions[ids] == dimension] for dimension in np.unique(dimensions[ids])):
-            members = new_numbers[part] if kept[part[0]] else block.cells.take(part)
-            groups.append(replace(group, members=members))
-    warn(f"Wrote {(~kept).sum()} cells of lower dimension as patches, without cell data, as CGNS requires.")
-    fields = {name: values[kept] for name, values in block.cell_data.items()}
-    return replace(block, layout=block.cells.take(kept), groups=united(groups), cell_data=fields)
+    names = enumerate(["points", "edges", "faces"])
+    rest = (Group(name, np.flatnonzero(unnamed & (dimensions == dimension))) for dimension, name in names)
+    return lower_cells_as_patches(replace(block, groups=(*block.groups, *rest)))
 
 
 def _with_legal_names(blocks: list[Block]) -> list[Block]:

@@ -14,7 +14,7 @@ from fitmesh_io.cgns.kinds import kind_of
 from fitmesh_io.cgns.tree import ELEMENTS, Node
 from fitmesh_io.cgns.zone import Zone, point_set
 from fitmesh_io.errors import warn
-from fitmesh_io.flatten import united
+from fitmesh_io.groups import united
 from fitmesh_io.model import Group
 
 # Names that say only what a section holds, such as "TETRA_4 289 - 2862" and "GridElements".

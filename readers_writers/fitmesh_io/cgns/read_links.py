@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitmesh_io.arrays import Floats, Ints
+from fitmesh_io.arrays import Ints
 from fitmesh_io.cells import Cells
 from fitmesh_io.cgns.periodicity import read_transform
 from fitmesh_io.cgns.tree import Node
 from fitmesh_io.cgns.zone import Zone, point_set
 from fitmesh_io.errors import warn
+from fitmesh_io.measures import centres
 from fitmesh_io.model import Group, Link
 from fitmesh_io.names import listed
 
@@ -112,7 +113,7 @@ def _pairs_of_faces(zone: Zone, donor: Zone, node: Node, faces: Cells) -> list[I
     others = _faces(donor, node, "Donor")
     if others is None or not len(faces) or not np.array_equal(faces.sizes, others.sizes):
         return None
-    matrix = read_transform(node, _centres(zone.points, faces), _centres(donor.points, others))
+    matrix = read_transform(node, centres(zone.points, faces), centres(donor.points, others))
     pairs = []
     for _, ids, rows in faces.by_type():
         candidates = others.take(ids).connectivity.reshape(rows.shape)
@@ -120,7 +121,3 @@ def _pairs_of_faces(zone: Zone, donor: Zone, node: Node, faces: Cells) -> list[I
         nearest = np.square(here[:, :, None] - donor.points[candidates][:, None]).sum(axis=3).argmin(axis=2)
         pairs.append([rows.ravel(), np.take_along_axis(candidates, nearest, axis=1).ravel()])
     return list(np.unique(np.hstack(pairs), axis=1))
-
-
-def _centres(points: Floats, faces: Cells) -> Floats:
-    return np.add.reduceat(points[faces.connectivity], faces.offsets[:-1]) / faces.sizes[:, None]

@@ -10,8 +10,9 @@ from fitmesh_io.cells import Cells, counted_lists, offsets_of
 from fitmesh_io.cgns.element_types import ELEMENT_TYPES, MIXED, NFACE, NGON, PYRA_14, current_code
 from fitmesh_io.cgns.tree import Node
 from fitmesh_io.errors import FileFormatError, warn
-from fitmesh_io.openfoam.shapes import recover
-from fitmesh_io.orientation import area_vectors, mirrored
+from fitmesh_io.measures import area_vectors, centres
+from fitmesh_io.orientation import mirrored
+from fitmesh_io.solids import recover
 from fitmesh_io.validation import check_range
 
 
@@ -185,9 +186,9 @@ def _facing_in(points: Floats, faces: Cells, stated: Bools, offsets: Ints) -> Bo
     """Some programs write no signs, or the opposite ones. Geometry decides where the stated ones can't be."""
     starts, counts = offsets[:-1], np.diff(offsets)
     areas = area_vectors(points, faces)
-    centres = np.add.reduceat(points[faces.connectivity], faces.offsets[:-1]) / faces.sizes[:, None]
-    centres -= np.repeat(np.add.reduceat(centres, starts) / counts[:, None], counts, axis=0)
-    cones, signs = (areas * centres).sum(axis=1), np.where(stated, -1, 1)
+    spokes = centres(points, faces)
+    spokes -= np.repeat(np.add.reduceat(spokes, starts) / counts[:, None], counts, axis=0)
+    cones, signs = (areas * spokes).sum(axis=1), np.where(stated, -1, 1)
     unclosed = np.add.reduceat(_circulations(faces) * signs, starts) != 0
     if np.sign(np.add.reduceat(cones * signs, starts)[~unclosed]).sum() < 0:
         stated = ~stated

@@ -131,7 +131,7 @@ class Zone:
         if boundary and len(faces := self.boundary):
             chosen = np.zeros(len(self.points), bool)
             chosen[points] = True
-            if (inside := np.logical_and.reduceat(chosen[faces.connectivity], faces.offsets[:-1])).any():
+            if (inside := faces.within(chosen)).any():
                 return faces.take(inside)
         return Cells.uniform(VERTEX, points)
 

@@ -13,14 +13,14 @@ import numpy as np
 from fitmesh_io.arrays import Array, Floats, Ints
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.errors import warn
-from fitmesh_io.flatten import united
+from fitmesh_io.groups import united
 from fitmesh_io.links import verified
 from fitmesh_io.model import KINDS, Block, Group, Link
 from fitmesh_io.msh.content import ENTITY_NAMES, Batch, Content, Key, View, default_name
 from fitmesh_io.msh.elements import ELEMENT_TYPES, PYRAMID_14, to_vtk_order
 from fitmesh_io.names import unique
 from fitmesh_io.numerals import MalformedError, as_type
-from fitmesh_io.reduction import distinct
+from fitmesh_io.topology import distinct
 
 
 class _Numbering:

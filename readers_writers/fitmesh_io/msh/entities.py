@@ -14,12 +14,13 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.collapse import with_pinched_hexahedra
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
+from fitmesh_io.groups import patch_elements
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.msh.content import Batch, Content, Key, Period, View, default_name
 from fitmesh_io.msh.elements import GMSH_NUMBERS, to_gmsh_order
 from fitmesh_io.names import legal_names, unique
 from fitmesh_io.numerals import as_doubles
-from fitmesh_io.reduction import patch_elements, retyped, warn_dropped
+from fitmesh_io.reduction import retyped, warn_dropped
 
 _ILLEGAL, _LONGEST = r'["\\]', 127
 

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fitmesh_io.arrays import Bools, Ints
+from fitmesh_io.arrays import Ints
 from fitmesh_io.cells import Cells
 from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.measures import signed_volumes
 from fitmesh_io.model import Block
-from fitmesh_io.orientation import mirrored, signed_volumes
+from fitmesh_io.orientation import mirrored, senses
 from fitmesh_io.topology import Facets, facets, grouped, sorting_order
 
 
@@ -31,15 +32,6 @@ def connect(block: Block) -> Faces:
     elif inverted.any():
         warn(f"Turned {inverted.sum()} cells that were numbered inside out, which OpenFOAM can't hold.")
     return faces
-
-
-def senses(faces: Cells) -> Bools:
-    """A flag for each face that changes when the face is turned over, but not with where it starts."""
-    flags = np.zeros(len(faces), bool)
-    for _, ids, rows in faces.by_type():
-        each, lowest = np.arange(len(ids)), rows.argmin(axis=1)
-        flags[ids] = rows[each, lowest - 1] < rows[each, (lowest + 1) % rows.shape[1]]
-    return flags
 
 
 def _matched(cells: Cells, check: bool) -> tuple[Faces, bool]:

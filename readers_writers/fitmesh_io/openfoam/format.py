@@ -13,6 +13,7 @@ from fitmesh_io.collapse import collapsed
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.extrusion import sweep
 from fitmesh_io.flatten import flatten
+from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names, unique
 from fitmesh_io.openfoam.case import add_system_files, regions, swap_in, time_folders
@@ -20,7 +21,6 @@ from fitmesh_io.openfoam.fields import field_files, store_fields
 from fitmesh_io.openfoam.reader import read_region
 from fitmesh_io.openfoam.syntax import ILLEGAL, existing
 from fitmesh_io.openfoam.writer import write_mesh
-from fitmesh_io.orientation import area_vectors
 from fitmesh_io.reduction import solver_mesh, with_cells
 
 _FLATNESS = 1e-9  # Of the mesh's extent.

@@ -16,9 +16,9 @@ from fitmesh_io.numerals import MalformedError, check_indices, numbers
 from fitmesh_io.openfoam.cyclic import to_link
 from fitmesh_io.openfoam.fields import read_fields
 from fitmesh_io.openfoam.patches import to_group
-from fitmesh_io.openfoam.shapes import recover
 from fitmesh_io.openfoam.syntax import Entries, existing, integers, opened
 from fitmesh_io.orientation import mirrored
+from fitmesh_io.solids import recover
 from fitmesh_io.topology import locate
 
 

@@ -208,9 +208,8 @@ def integers(value: Any, most: int) -> Ints:
     """The integers of an entry, which is an array already unless its text lacked the word List<label>."""
     if isinstance(value, np.ndarray):
         return value.astype(np.int64).ravel()
-    if (uniform := re.fullmatch(r"(\d{1,18})\s*\{\s*(\d{1,18})\s*\}", str(value))) and int(
-        uniform[1]
-    ) <= most:
+    uniform = re.fullmatch(r"(\d{1,18})\s*\{\s*(\d{1,18})\s*\}", str(value))
+    if uniform and int(uniform[1]) <= most:
         return np.full(int(uniform[1]), int(uniform[2]))
     inside = re.fullmatch(r"\d*\s*(?:\((.*)\))?", str(value), re.DOTALL)
     if not inside:

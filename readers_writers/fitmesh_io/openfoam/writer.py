@@ -11,9 +11,10 @@ from fitmesh_io.model import Block, Group
 from fitmesh_io.names import unique
 from fitmesh_io.numerals import write_ragged
 from fitmesh_io.openfoam.cyclic import couple
-from fitmesh_io.openfoam.faces import connect, senses
+from fitmesh_io.openfoam.faces import connect
 from fitmesh_io.openfoam.patches import UNNAMED, Patch, share_out, unnamed_faces
 from fitmesh_io.openfoam.syntax import Entries, dictionary, header, spelled
+from fitmesh_io.orientation import senses
 from fitmesh_io.reduction import warn_dropped
 from fitmesh_io.topology import locate_each
 

@@ -8,20 +8,19 @@ from typing import Any
 import numpy as np
 
 from fitmesh_io import labels, links
-from fitmesh_io.cell_types import CELL_TYPES, PYRAMID, WEDGE, WEDGE_15, WEDGE_18
-from fitmesh_io.cells import Cells
+from fitmesh_io.cell_types import WEDGE, WEDGE_15, WEDGE_18
 from fitmesh_io.errors import FileFormatError, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.formats import FORMATS
 from fitmesh_io.model import Block
 from fitmesh_io.numerals import blaming
-from fitmesh_io.orientation import signed_volumes
+from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.text import decode
 from fitmesh_io.validation import validate
 from fitmesh_io.vtk import legacy_reader, legacy_writer
 from fitmesh_io.vtk.plain_cells import simplified
 
-_MIRRORED_PRISM = [0, 2, 1, 3, 5, 4, 8, 7, 6, 11, 10, 9, 12, 14, 13, 17, 16, 15]
+_PRISMS = WEDGE, WEDGE_15, WEDGE_18
 _PYVISTA_BOOLEANS = {"_PYVISTA_BITARRAY_POINT_": "point_data", "_PYVISTA_BITARRAY_CELL_": "cell_data"}
 
 
@@ -82,21 +81,12 @@ def _with_booleans(block: Block) -> Block:
 
 def _with_current_prisms(block: Block) -> Block:
     """Before release 9.7, VTK ordered prisms the other way round, and a file doesn't say which it follows."""
-    if block.shape is not None or not block.cells.counts.keys() & {WEDGE, WEDGE_15, WEDGE_18}:
+    if block.shape is not None or not block.cells.counts.keys() & set(_PRISMS):
         return block
-    cells, prisms, others = block.cells, 0.0, 0.0
-    for number, _, rows in cells.by_type():
-        linear = CELL_TYPES[number].linear
-        if CELL_TYPES[number].dimension == 3 and linear <= PYRAMID:
-            sample = Cells.uniform(linear, rows[:: len(rows) // 1000 + 1, : CELL_TYPES[linear].nodes])
-            votes = np.sign(signed_volumes(block.points, sample)).sum()
-            prisms, others = (prisms + votes, others) if linear == WEDGE else (prisms, others + votes)
-    if prisms >= 0 or others < 0:  # A mesh that is inside out as a whole is left so.
+    points, cells = block.points, block.cells
+    prisms = np.isin(cells.types, _PRISMS)
+    # A mesh that is inside out as a whole is left so.
+    if not mostly_inside_out(points, cells, prisms) or mostly_inside_out(points, cells, ~prisms):
         return block
-    connectivity = cells.connectivity.copy()
-    for number, ids, rows in cells.by_type():
-        if CELL_TYPES[number].linear == WEDGE:
-            size = rows.shape[1]
-            connectivity[cells.offsets[ids, None] + np.arange(size)] = rows[:, _MIRRORED_PRISM[:size]]
     warn("Reordered the prisms' nodes: they follow the convention of VTK before release 9.7.")
-    return replace(block, layout=replace(cells, connectivity=connectivity))
+    return replace(block, layout=mirrored(cells, prisms))

@@ -1,4 +1,4 @@
-"""Recover tetrahedra, pyramids, prisms and hexahedra from a polyMesh, whose cells are only sets of faces.
+"""Recover tetrahedra, pyramids, prisms and hexahedra from cells that are given only as sets of faces.
 
 One face is taken as the base. Three edges meet at each of its corners, so the point above a corner is the
 sum of the corner's three neighbours less the two in the base. A cell is accepted only if the faces of the
