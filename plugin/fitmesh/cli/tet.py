@@ -1,6 +1,7 @@
-"""Fill a closed surface, or the convex hull of points, with tetrahedra.
+"""Fill a closed surface, a CAD solid, or the convex hull of points, with tetrahedra.
 
-A file with faces is a surface; a text table, or a file without faces, is a cloud of points.
+A file with faces is a surface; a text table, or a file without faces, is a cloud of points. STEP, IGES, BREP
+and .geo files need gmsh, which meshes their surfaces.
 """
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
@@ -24,10 +25,20 @@ _SURFACE_OPTIONS = {
     "sharp_angle": "--sharp-angle",
     "max_cells": "--max-cells",
 }
+_CAD_OPTIONS = "size", "growth", "max_cells"
+_CAD_KINDS = {
+    ".step": "step",
+    ".stp": "step",
+    ".iges": "iges",
+    ".igs": "iges",
+    ".brep": "brep",
+    ".brp": "brep",
+    ".geo": "geo",
+}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    arguments.add_job_arguments(parser, "POINTS|SURFACE", "the files to mesh", many=True)
+    arguments.add_job_arguments(parser, "POINTS|SURFACE|CAD", "the files to mesh", many=True)
     parser.add_argument("--columns", metavar="X,Y,Z", help="the coordinates in a table, by name or number")
     group = parser.add_argument_group("meshing a surface")
     group.add_argument(
@@ -82,6 +93,8 @@ def make(source: str, options: Namespace) -> Made:
         cloud: pv.DataSet | pv.MultiBlock = read_points(source, columns=options.columns)
     elif options.columns:
         raise InputError(f"--columns is for text tables, and {source} is not one.")
+    elif kind := _CAD_KINDS.get(Path(source).suffix.lower()):
+        return _fill_cad(Path(source), kind, options)
     else:
         with reporting(options.progress_bar) as progress:
             progress(f"Reading {source}", None)
@@ -128,6 +141,27 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
         raise FitmeshError(f"{error} They are circled in {target}.") from None
     made = to_blocks(mesh)
     return Made(named(made, late) if is_late else made, made[0].details.get("remesh", {}))
+
+
+def _fill_cad(path: Path, kind: str, options: Namespace) -> Made:
+    from fitmesh.gmsh.cad import mesh_file
+    from fitmesh.progress import reporting
+    from fitmesh.tetmesh.pipeline import DEFAULT_MAX_CELLS, Settings
+    from fitmesh.tetmesh.refinement.sizing import Sizing
+
+    for name, flag in _SURFACE_OPTIONS.items():
+        if name not in _CAD_OPTIONS and getattr(options, name) not in (None, "keep"):
+            raise InputError(f"{flag} is for triangulated surfaces, and {path} is a CAD model. Leave it out.")
+    sizes = {name: Sizing(size).largest for name, size in options.size or []}
+    settings = Settings(
+        Sizing() if options.growth is None else Sizing(growth=options.growth),
+        boundary="keep",
+        refine=not options.no_refine,
+        max_cells=DEFAULT_MAX_CELLS if options.max_cells is None else options.max_cells,
+    )
+    with reporting(options.progress_bar) as progress:
+        block = mesh_file(path, kind, sizes, settings, progress)
+    return Made(named([block], options))
 
 
 def _size(text: str) -> tuple[str | None, float]:

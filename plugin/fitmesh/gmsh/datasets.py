@@ -1,0 +1,149 @@
+"""Meshes between gmsh's models and PyVista, in memory. They take the same route as an MSH file does."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pyvista as pv
+
+from fitmesh.errors import InputError, warn
+from fitmesh.gmsh.blocks import structured_blocks
+from fitmesh.gmsh.entities import element_types
+from fitmesh.gmsh.library import gmsh, session
+from fitmesh_io.datasets import to_blocks, to_dataset
+from fitmesh_io.model import Block
+from fitmesh_io.msh.assembly import to_block
+from fitmesh_io.msh.content import Batch, Content, Period
+from fitmesh_io.msh.elements import ELEMENT_TYPES
+from fitmesh_io.msh.entities import to_content
+from fitmesh_io.names import unique
+from fitmesh_io.reduction import without_unused_points
+
+_EXTRAS = "Fitmesh"
+"""The model's attribute for boundary types. gmsh reads and writes it as that section of an MSH file."""
+
+
+def to_pyvista(*, structured: bool = False) -> pv.UnstructuredGrid | pv.MultiBlock:
+    """Return the mesh of gmsh's current model, with its physical groups as named regions and patches.
+
+    The cells are all elements of the highest dimension, of first or second order. In a model without
+    physical groups, each entity of the boundary is a patch, such as "surface_3".
+
+    Parameters
+    ----------
+    structured
+        Return a MultiBlock with a StructuredGrid for each surface or volume, joined where they share nodes.
+        It can be written as structured CGNS and as Plot3D. Each must be a grid of quadrangles or hexahedra.
+
+    Examples
+    --------
+    >>> import fitmesh, pyvista as pv
+    >>> _ = fitmesh.gmsh.from_pyvista(pv.Plane(i_resolution=4, j_resolution=2))
+    >>> fitmesh.gmsh.to_pyvista().n_cells
+    8
+    """
+    with session():
+        if not structured:
+            return to_dataset(current_block())
+        content = _content()
+        blocks = structured_blocks(to_block(content), np.sort(content.nodes[0][0]))
+    return pv.MultiBlock({block.name: to_dataset(block) for block in blocks})
+
+
+def current_block() -> Block:
+    """The current model's mesh, without the nodes of construction points."""
+    return without_unused_points(to_block(_content()), None)
+
+
+def _content() -> Content:
+    meshed = [entity for entity in gmsh.model.getEntities() if element_types(*entity)]
+    if not meshed:
+        raise InputError("The current model has no mesh. Call fitmesh.gmsh.generate() first.")
+    nodes, points, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    content = Content(nodes=[(nodes.astype(np.int64), points.reshape(-1, 3))], extras=_extras())
+    content.names = {key: gmsh.model.getPhysicalName(*key) for key in gmsh.model.getPhysicalGroups()}
+    top = max(dim for dim, _ in meshed)
+    lowest_ungrouped = top if content.names else top - 1
+    for dim, tag in meshed:
+        physicals = tuple(abs(int(group)) for group in gmsh.model.getPhysicalGroupsForEntity(dim, tag))
+        if physicals or dim >= lowest_ungrouped:
+            content.batches += _batches(dim, tag, physicals)
+        if dim == top - 1:
+            master, copies, originals, transform = gmsh.model.mesh.getPeriodicNodes(dim, tag, True)
+            if master != tag and len(copies):
+                pairs = np.column_stack([copies, originals]).astype(np.int64)
+                content.periods.append(Period(dim, tag, master, transform if len(transform) else None, pairs))
+    return content
+
+
+def _extras() -> dict[str, object]:
+    if _EXTRAS not in gmsh.model.getAttributeNames():
+        return {}
+    try:
+        return dict(json.loads("".join(gmsh.model.getAttribute(_EXTRAS))))
+    except (ValueError, TypeError):
+        warn(f"Ignored the model's damaged attribute {_EXTRAS}, which holds its boundary types.")
+        return {}
+
+
+def _batches(dim: int, tag: int, physicals: tuple[int, ...]) -> list[Batch]:
+    batches = []
+    for number, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, tag), strict=True):
+        if number not in ELEMENT_TYPES:
+            raise InputError(
+                f"The mesh has elements of type '{gmsh.model.mesh.getElementProperties(number)[0]}', and only "
+                "those of first and second order can be converted. Call gmsh.model.mesh.setOrder(2) first."
+            )
+        rows = nodes.astype(np.int64).reshape(len(tags), -1)
+        batches.append(Batch(int(number), tag, physicals, tags.astype(np.int64), rows))
+    return batches
+
+
+def from_pyvista(mesh: pv.DataSet | pv.MultiBlock, name: str = "fitmesh") -> str:
+    """Put a mesh in a new gmsh model, which becomes the current one, and return that model's name.
+
+    Regions and patches become discrete entities in physical groups of the same names. Point and cell data
+    stay behind. gmsh is initialised if need be, and a `name` that is taken gets a number.
+
+    Examples
+    --------
+    >>> import fitmesh, pyvista as pv
+    >>> fitmesh.gmsh.from_pyvista(pv.Sphere(), "ball")
+    'ball'
+    """
+    if not isinstance(mesh, pv.DataSet | pv.MultiBlock):
+        raise InputError(f"mesh must be a PyVista dataset, not {type(mesh).__name__}.")
+    content = to_content([replace(b, point_data={}, cell_data={}, field_data={}) for b in to_blocks(mesh)])
+    if content.periods:
+        warn(
+            "The periodic links were dropped, since gmsh sets them on geometry only. An MSH file keeps them."
+        )
+    with session(starting=True):
+        previous, name = gmsh.model.getCurrent(), unique(name, set(gmsh.model.list()))
+        gmsh.model.add(name)
+        try:
+            _add(content)
+        except BaseException:
+            gmsh.model.remove()
+            gmsh.model.setCurrent(previous)
+            raise
+    return name
+
+
+def _add(content: Content) -> None:
+    for key in sorted(content.entities):
+        gmsh.model.addDiscreteEntity(*key)
+    ((nodes, points),) = content.nodes
+    gmsh.model.mesh.addNodes(*max(content.entities), nodes, points.ravel())
+    for batch in content.batches:
+        gmsh.model.mesh.addElementsByType(batch.entity, batch.number, batch.tags, batch.nodes.ravel())
+    if content.batches:
+        gmsh.model.mesh.reclassifyNodes()
+    groups: dict[tuple[int, int], list[int]] = {}
+    for (dim, tag), physicals in content.entities.items():
+        for physical in physicals:
+            groups.setdefault((dim, physical), []).append(tag)
+    for (dim, physical), tags in groups.items():
+        gmsh.model.addPhysicalGroup(dim, tags, physical, content.names.get((dim, physical), ""))
+    if content.extras:
+        gmsh.model.setAttribute(_EXTRAS, [json.dumps(content.extras).replace("$", "\\u0024")])

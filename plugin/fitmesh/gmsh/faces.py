@@ -1,0 +1,94 @@
+"""Spline grids on structured faces.
+
+gmsh's transfinite algorithm makes the elements, so that they are split, turned and copied as the user has
+asked. We then move the inner nodes. Only on a face with a seam, which gmsh refuses, do we make the elements.
+"""
+
+import itertools
+
+import numpy as np
+
+from fitmesh.arrays import Floats
+from fitmesh.errors import FitmeshError, MeshingError, place, warn
+from fitmesh.gmsh import entities
+from fitmesh.gmsh.charts import chart_of
+from fitmesh.gmsh.lattices import cells_of, frame, interior, transfinite_face
+from fitmesh.gmsh.library import gmsh
+from fitmesh.gmsh.outlines import Side, joined, outline_of
+from fitmesh.grids.nodes import fill_sides
+
+
+def refit_face(face: int) -> None:
+    """Move the inner nodes of a face that gmsh has meshed as transfinite."""
+    found = transfinite_face(face, outline_of(face))
+    if found is None:
+        keep_transfinite(2, face, "it does not have four sides")
+        return
+    sides, lattice = found
+    points, parameters = _grid(face, sides)
+    entities.move_nodes(interior(lattice, 2), interior(points, 2), parameters)
+
+
+def build_face(face: int, sides: list[Side]) -> None:
+    """Replace the mesh of a face by quadrangles."""
+    points, parameters = _grid(face, sides)
+    lattice = frame(sides)
+    entities.clear([(2, face)])
+    interior(lattice, 2)[...] = entities.add_nodes(2, face, interior(points, 2), parameters)
+    entities.add_elements(face, entities.QUADRANGLE, cells_of(lattice))
+
+
+def keep_transfinite(dim: int, tag: int, reason: str) -> None:
+    """Leave an entity that gets no spline grid as gmsh has made it, if that is valid."""
+    name = entities.named(dim, [tag]).capitalize()
+    elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
+    qualities = gmsh.model.mesh.getElementQualities(elements, "minSJ")
+    if not (qualities > 0).all() or (dim == 2 and _is_folded(tag)):
+        raise MeshingError(
+            f"{name} gets no spline grid since {reason}, and gmsh's transfinite mesh of it folds. "
+            "Split it into blocks, or leave it unstructured."
+        )
+    warn(f"{name} gets no spline grid since {reason}. It keeps gmsh's transfinite mesh.")
+
+
+def _is_folded(face: int) -> bool:
+    """Whether some elements look the other way than the rest, compared with the face itself."""
+    signs = []
+    for rows in entities.elements_of(2, face):
+        corners = entities.positions(2, face, rows)
+        normals = np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1])
+        parameters = gmsh.model.getParametrization(2, face, corners.mean(axis=1).ravel())
+        signs.append(np.vecdot(normals, gmsh.model.getNormal(face, parameters).reshape(-1, 3)) > 0)
+    return len(np.unique(np.concatenate(signs))) > 1
+
+
+def _grid(face: int, sides: list[Side]) -> tuple[Floats, Floats]:
+    """Return all (ni, nj, 3) points of the face's grid, and the parameters of the inner ones."""
+    chart = chart_of(face, joined([stretch for side in sides for stretch in side]))
+    bottom, right, top, left = map(joined, sides)
+    rim = [bottom, right, top.reversed(), left.reversed()]
+    try:
+        places = fill_sides(list(map(chart.flatten, rim)), lambda at: place(chart.lift(at)[0]))
+    except FitmeshError as error:
+        raise type(error)(f"Surface {face}: {error}") from None
+    points = np.empty((*places.shape[:2], 3))
+    interior(points, 2)[...], parameters = chart.lift(interior(places, 2))
+    points[:, 0], points[-1], points[:, -1], points[0] = (stretch.points for stretch in rim)
+    centres = (places[1:, 1:] + places[:-1, :-1] + places[1:, :-1] + places[:-1, 1:]) / 4
+    _require_unfolded(face, points, chart.normals(centres))
+    return points, parameters
+
+
+def _require_unfolded(face: int, points: Floats, normals: Floats) -> None:
+    """Cells that are valid in the chart could still fold in space, where the face bends much within one."""
+    along, across = np.diff(points, axis=0), np.diff(points, axis=1)
+    ends = slice(None, -1), slice(1, None)
+    areas = np.array(
+        [np.vecdot(np.cross(along[:, j], across[i]), normals) for i, j in itertools.product(ends, ends)]
+    )
+    folded = np.argwhere(~(areas * np.sign(areas.sum()) > 0).all(axis=0))
+    if len(folded):
+        raise MeshingError(
+            f"Surface {face}: {len(folded)} cell(s) fold on the curved surface, the first at "
+            f"{place(points[*folded[0]])}. Use more nodes there, or split the surface."
+        )

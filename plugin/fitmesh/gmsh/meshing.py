@@ -1,0 +1,202 @@
+"""`generate`: the order in which gmsh and our generators mesh a model."""
+
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitmesh.errors import InputError, MeshingError, require_choice, warn
+from fitmesh.gmsh import passes, volumes
+from fitmesh.gmsh.entities import (
+    HEXAHEDRON,
+    Entity,
+    boundary_of,
+    clear,
+    element_types,
+    named,
+    tags_of,
+)
+from fitmesh.gmsh.library import gmsh, hidden, session
+from fitmesh.gmsh.passes import NO_TETRAHEDRA, ONLY_EMPTY, UNFINISHED, Report
+from fitmesh.gmsh.structure import grid_faces
+from fitmesh.progress import Progress, reporting
+
+if TYPE_CHECKING:
+    from fitmesh.tetmesh.pipeline import Settings
+
+
+def generate(
+    dim: int = 3,
+    *,
+    structured: Iterable[Entity] = (),
+    entities: Iterable[Entity] | None = None,
+    max_cells: int | None = None,
+    progress_bar: bool = False,
+) -> None:
+    """Mesh gmsh's current model, in place of `gmsh.model.mesh.generate(dim)`.
+
+    Transfinite surfaces and volumes get spline grids with no inverted cell. Other surfaces get gmsh's
+    triangles, and other volumes our tetrahedra on those. The nodes and elements are on the model's own
+    entities, so physical groups, `gmsh.write` and gmsh's window work as usual.
+
+    Parameters
+    ----------
+    dim
+        The highest dimension to mesh. Meshes of lower dimension that exist already are kept, as in gmsh.
+    structured
+        The (dim, tag) pairs of more surfaces and volumes to be structured, with quadrangles and hexahedra.
+        A surface needs four sides and a volume six. Curves without a count take that of the opposite side.
+    entities
+        The (dim, tag) pairs of the only surfaces and volumes for our generators, besides `structured`.
+        A volume brings its surfaces. gmsh meshes the rest. The default is all.
+    max_cells
+        More tetrahedra than this are refused early, with an estimate. The default is 20 million.
+
+    Raises
+    ------
+    FitmeshError
+        For counts that disagree across a block, quadrangles that border tetrahedra, entities embedded in a
+        volume, and errors of gmsh's own. The message names the entities. A model that had no mesh has none.
+
+    Examples
+    --------
+    >>> import gmsh, fitmesh
+    >>> gmsh.initialize()
+    >>> box = gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+    >>> gmsh.model.occ.synchronize()
+    >>> fitmesh.gmsh.generate(3, structured=[(3, box)])
+    >>> round(fitmesh.gmsh.to_pyvista().volume, 9)
+    1.0
+    >>> gmsh.finalize()
+    """
+    require_choice("dim", dim, range(4))
+    settings = None
+    if max_cells is not None:
+        from fitmesh.tetmesh.pipeline import Settings
+
+        settings = Settings(boundary="keep", max_cells=max_cells)
+    with session(), reporting(progress_bar) as progress:
+        if not gmsh.model.getEntities():
+            raise InputError("The current model is empty. Call synchronize() after building its geometry.")
+        asked = _with_faces(_checked("structured", structured))
+        chosen = set(gmsh.model.getEntities() if entities is None else _checked("entities", entities))
+        was_empty = not len(gmsh.model.mesh.getElementTypes())
+        try:
+            mesh_model(int(dim), asked, _with_faces(chosen) | asked, settings, progress)
+        except BaseException:
+            if was_empty:
+                gmsh.model.mesh.clear()
+            raise
+
+
+def _checked(name: str, pairs: Iterable[Entity]) -> set[Entity]:
+    try:
+        listed = [(dim, tag) for dim, tag in pairs]
+        if not all(isinstance(number, numbers.Integral) for pair in listed for number in pair):
+            raise TypeError
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must list (dim, tag) pairs, such as [(2, 1)], not {pairs!r}.") from None
+    found = {(int(dim), abs(int(tag))) for dim, tag in listed}
+    for pair in sorted(found - set(gmsh.model.getEntities())):
+        raise InputError(f"{name} lists {pair}, which is not in the current model. Is it synchronized?")
+    return found
+
+
+def _with_faces(chosen: set[Entity]) -> set[Entity]:
+    return chosen | {(2, face) for dim, tag in chosen if dim == 3 for face in boundary_of(3, tag)}
+
+
+def _tags(dim: int, chosen: Iterable[Entity]) -> list[int]:
+    return sorted(tag for other, tag in chosen if other == dim)
+
+
+def mesh_model(
+    dim: int, asked: set[Entity], chosen: set[Entity], settings: "Settings | None", progress: Progress
+) -> None:
+    """Mesh the `chosen` entities with our generators, of which those `asked` for are structured."""
+    if gmsh.option.getNumber("Mesh.MeshOnlyVisible"):
+        chosen = {entity for entity in chosen if gmsh.model.getVisibility(*entity)}
+    progress("Meshing in gmsh", None)
+    _complete_curves()
+    report = _sound(passes.run(dim, NO_TETRAHEDRA, UNFINISHED))
+    blocks = {
+        entity for entity in (asked | report.transfinite) & chosen - report.extruded if entity[0] <= dim
+    }
+    for volume in _tags(3, blocks - (report.transfinite - report.refused.keys())):
+        volumes.require_six_faces(volume)
+    if dim >= 2:
+        report = _sound(grid_faces(dim, set(_tags(2, _with_faces(blocks))), report, progress))
+    if dim == 3:
+        _grid_volumes(blocks, report, progress)
+        _fill_volumes(chosen, settings, progress)
+    progress("Finishing in gmsh", None)
+    finish = _sound(passes.run(dim, NO_TETRAHEDRA, ONLY_EMPTY))
+    refusals = [reason for entity, reason in report.refused.items() if entity not in _with_faces(blocks)]
+    for message in dict.fromkeys([*refusals, *report.warnings, *finish.warnings]):
+        gmsh.logger.write(message, "warning")
+    if gmsh.option.getNumber("Mesh.ElementOrder") > 1:
+        _warn_of_curved_folds(dim, _tags(dim, chosen))
+
+
+def _complete_curves() -> None:
+    """If the user has meshed some of the curves, gmsh would start them all afresh."""
+    if len(gmsh.model.mesh.getElementTypes(1)) and not len(gmsh.model.mesh.getElementTypes(2)):
+        _sound(passes.run(1, UNFINISHED, ONLY_EMPTY))
+
+
+def _sound(report: Report) -> Report:
+    if report.errors:
+        raise MeshingError(f"gmsh failed: {'; '.join(list(dict.fromkeys(report.errors))[:3])}")
+    return report
+
+
+def _grid_volumes(blocks: set[Entity], report: Report, progress: Progress) -> None:
+    # Volumes that gmsh has filled from faces, and that stay its own, must follow where those have moved.
+    stale = {entity for entity in report.meshed - blocks if entity[0] == 3}
+    if stale and blocks:
+        clear(stale)
+        with hidden(3, _tags(3, blocks)):
+            _sound(passes.run(3, NO_TETRAHEDRA, UNFINISHED, ONLY_EMPTY))
+    for volume in _tags(3, blocks):
+        if (3, volume) in report.transfinite and element_types(3, volume):
+            volumes.refit_volume(volume, progress)
+            if element_types(3, volume) != [HEXAHEDRON]:
+                volumes.require_positive(volume)
+        else:
+            volumes.build_volume(volume, progress)
+
+
+def _fill_volumes(chosen: set[Entity], settings: "Settings | None", progress: Progress) -> None:
+    empty = [volume for volume in tags_of(3) if not element_types(3, volume)]
+    ours = [volume for volume in empty if (3, volume) in chosen]
+    if len(ours) < len(empty):  # gmsh goes first, since it may add nodes to the surfaces.
+        with hidden(3, ours):
+            _sound(passes.run(3, UNFINISHED, ONLY_EMPTY))
+    if not ours:
+        return
+    from fitmesh.gmsh.sizes import Sizes
+    from fitmesh.gmsh.tetrahedra import fill_volume, require_triangles
+    from fitmesh.tetmesh.pipeline import Settings
+
+    for volume in ours:
+        require_triangles(volume)
+    sizes, settings = Sizes(), settings or Settings(boundary="keep")
+    for volume in ours:
+        count = fill_volume(volume, sizes, settings, progress)
+        settings = replace(settings, max_cells=max(settings.max_cells - count, 1))
+
+
+def _warn_of_curved_folds(dim: int, tags: list[int]) -> None:
+    """gmsh bends elements on to the geometry without looking whether they stay valid."""
+    folded = {}
+    for tag in tags:
+        for elements in gmsh.model.mesh.getElements(dim, tag)[1]:
+            if count := np.count_nonzero(gmsh.model.mesh.getElementQualities(elements, "minSJ") <= 0):
+                folded[tag] = folded.get(tag, 0) + count
+    if folded:
+        warn(
+            f"gmsh's high-order nodes fold {sum(folded.values())} element(s) in {named(dim, folded)}. "
+            "Set Mesh.HighOrderOptimize, or use a smaller size where the boundary is curved."
+        )

@@ -1,0 +1,151 @@
+"""The size that gmsh's settings ask for inside a volume.
+
+gmsh has no call for this. Its rule is the least of the background field and the callback's answer, clamped to
+Mesh.MeshSizeMin and Mesh.MeshSizeMax, times Mesh.MeshSizeFactor.
+"""
+
+import functools
+import gc
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+
+import numpy as np
+
+from fitmesh.arrays import Floats
+from fitmesh.errors import warn
+from fitmesh.gmsh import entities, passes
+from fitmesh.gmsh.library import gmsh, hidden, options
+
+Callback = Callable[[int, int, float, float, float, float], float]
+
+_NO_LIMIT = 1e22
+_PLUGIN = "MeshSizeFieldView"
+
+
+class Sizes:
+    """The settings of the current model, whose surfaces are meshed."""
+
+    def __init__(self) -> None:
+        self._field, self._callback = background_field(), _callback()
+        self._least, self._most, self._factor = (
+            gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Min", "Max", "Factor")
+        )
+        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+        self._whole = float(np.linalg.norm(high - low))
+
+    def within(self, volume: int, surface_size: float) -> float | Callable[[Floats], Floats]:
+        """Return the volume's size, or a function for it. `surface_size` is that of its larger triangles."""
+        extends = gmsh.option.getNumber("Mesh.MeshSizeExtendFromBoundary") not in (0, -2)
+        largest = surface_size if extends else np.inf
+
+        def clamped(sizes: Floats) -> Floats:
+            sizes = np.minimum(np.maximum(sizes, self._least), self._most)
+            # Like gmsh, take a size that is not positive for no size at all.
+            return np.minimum(np.where(sizes > 0, sizes, self._whole) * self._factor, largest)
+
+        if self._field is None and self._callback is None:
+            return float(clamped(np.array(self._whole)))
+        return lambda points: clamped(self._asked(volume, points))
+
+    def _asked(self, volume: int, points: Floats) -> Floats:
+        sizes = np.full(len(points), self._whole)
+        if self._field is not None:
+            sizes = np.fmin(sizes, _field_values(self._field, volume, points))
+        if self._callback is not None:
+            rows = np.column_stack([points, sizes]).tolist()
+            sizes = np.fmin(self._whole, [float(self._callback(3, volume, *row)) for row in rows])
+        return sizes
+
+
+def background_field() -> int | None:
+    """The field that sets sizes. gmsh tells which it is only in the script that it writes for a model."""
+    if not len(gmsh.model.mesh.field.list()):
+        return None
+    with tempfile.TemporaryDirectory() as folder, options({"General.Verbosity": 0, "Print.Format": 10}):
+        script = Path(folder, "model.geo_unrolled")
+        gmsh.write(str(script))
+        found = re.search(rb"^Background Field = (\d+);", script.read_bytes(), re.MULTILINE)
+    return int(found[1]) if found and int(found[1]) in gmsh.model.mesh.field.list() else None
+
+
+def _field_values(tag: int, volume: int, points: Floats) -> Floats:
+    """gmsh samples a field without telling it the volume, so the kinds that depend on that are done here."""
+    field = gmsh.model.mesh.field
+    kind = field.getType(tag)
+    if kind in ("Min", "Max"):
+        parts = [
+            int(part) for part in field.getNumbers(tag, "FieldsList") if part != tag and part in field.list()
+        ]
+        values = [_field_values(part, volume, points) for part in parts] or [np.full(len(points), _NO_LIMIT)]
+        return functools.reduce(np.fmin if kind == "Min" else np.fmax, values)
+    if kind == "Constant":
+        return np.full(len(points), field.getNumber(tag, "VIn" if _applies(tag, volume) else "VOut"))
+    if kind == "Restrict" and _applies(tag, volume):
+        return _field_values(int(field.getNumber(tag, "InField")), volume, points)
+    if kind == "Extend":
+        warn(f"Field {tag}, of type Extend, acts on surfaces only. In volumes, sizes grow away from those.")
+    return np.full(len(points), _NO_LIMIT) if kind in ("Restrict", "Extend") else _sampled(tag, points)
+
+
+def _applies(tag: int, volume: int) -> bool:
+    return volume in gmsh.model.mesh.field.getNumbers(tag, "VolumesList")
+
+
+def _sampled(tag: int, points: Floats) -> Floats:
+    view = gmsh.view.add("fitmesh sizes")
+    try:
+        gmsh.view.addListData(
+            view, "SP", len(points), np.column_stack([points, np.zeros(len(points))]).ravel()
+        )
+        gmsh.plugin.setNumber(_PLUGIN, "MeshSizeField", tag)
+        gmsh.plugin.setNumber(_PLUGIN, "View", gmsh.view.getIndex(view))
+        with options({"General.Verbosity": 1}):
+            gmsh.plugin.run(_PLUGIN)
+        return gmsh.view.getListData(view)[2][0][3::4]
+    finally:
+        gmsh.view.remove(view)
+
+
+def _callback() -> Callback | None:
+    """The function given to setSizeCallback, if it is in force in this model.
+
+    gmsh's Python module keeps the latest one, inside a C wrapper, even after its removal or in another model.
+    So a stand-in takes its place for a moment, to see whether gmsh calls it.
+    """
+    wrapper = getattr(gmsh, "api_callback_", None)
+    if wrapper is None:
+        return None
+    parts = gc.get_referents(*wrapper._objects.values())
+    (cell,) = next(part for part in parts if isinstance(part, FunctionType)).__closure__ or ()
+    callback, calls = cell.cell_contents, []
+
+    def stand_in(*arguments: float) -> float:
+        calls.append(arguments)
+        return _NO_LIMIT
+
+    cell.cell_contents = stand_in
+    try:
+        _mesh_one_tetrahedron()
+    finally:
+        cell.cell_contents = callback
+    return callback if calls else None
+
+
+def _mesh_one_tetrahedron() -> None:
+    """Have gmsh fill a volume that exists only meanwhile, and nothing else."""
+    others = entities.tags_of(3)
+    face = gmsh.model.addDiscreteEntity(2)
+    volume = gmsh.model.addDiscreteEntity(3, boundary=[face])
+    try:
+        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+        nodes = entities.add_nodes(2, face, low + np.eye(4, 3, -1) * (high - low).max())
+        entities.add_elements(face, entities.TRIANGLE, nodes[[[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]],])
+        coarse = {"Mesh.Algorithm3D": 1, "Mesh.MeshSizeMax": _NO_LIMIT, "Mesh.MeshSizeFactor": 1}
+        with hidden(3, others):
+            passes.run(3, passes.NO_TETRAHEDRA, passes.UNFINISHED, passes.ONLY_EMPTY, coarse)
+    finally:
+        entities.clear([(3, volume), (2, face)])
+        gmsh.model.removeEntities([(3, volume), (2, face)])
