@@ -50,7 +50,9 @@ def test_blocks_export_as_structured_cgns_and_plot3d(gmsh, tmp_path, dim):
     assert not cgnscheck_errors(tmp_path / "a.cgns")
     blocks = to_blocks(fitmesh.read(tmp_path / "a.cgns"))
     assert sum(len(block.links) for block in blocks) == 2
-    assert fitmesh.patches(grids)["floor"].compute_cell_sizes()["Area" if dim == 3 else "Length"].sum() == pytest.approx(2)
+    assert fitmesh.patches(grids)["floor"].compute_cell_sizes()[
+        "Area" if dim == 3 else "Length"
+    ].sum() == pytest.approx(2)
     assert fitmesh.check(grids)
     with pytest.warns(fitmesh.FitmeshWarning, match="floor"):
         fitmesh.write(grids, tmp_path / "a.xyz")
@@ -60,12 +62,11 @@ def test_blocks_export_as_structured_cgns_and_plot3d(gmsh, tmp_path, dim):
 
 def test_a_seam_is_a_join_of_a_block_with_itself(gmsh, tmp_path):
     occ = gmsh.model.occ
-    occ.revolve([(1, occ.addLine(occ.addPoint(1, 0, 0), occ.addPoint(2, 0, 0)))], 0, 0, 0, 0, 1, 0, 2 * np.pi)
     occ.addCylinder(0, 0, 0, 0, 0, 1, 1, tag=9)
     occ.remove([(3, 9)])
-    occ.remove([(2, face) for face in (1, 3, 4)], recursive=True)
+    occ.remove([(2, face) for face in (2, 3)], recursive=True)
     occ.synchronize()
-    fitmesh.gmsh.generate(2, structured=[(2, 2)])
+    fitmesh.gmsh.generate(2, structured=[(2, 1)])
     (block,) = to_blocks(fitmesh.gmsh.to_pyvista(structured=True))
     (link,) = block.links
     assert np.array_equal(block.points[link.points], block.points[link.donor_points])

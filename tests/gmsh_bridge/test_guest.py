@@ -89,7 +89,9 @@ def output_of(script, folder):
 )
 def test_a_missing_gmsh_says_what_to_install(tmp_path, failure, advice):
     (tmp_path / "gmsh.py").write_text(f"raise {failure}")
-    script = "import fitmesh\ntry: fitmesh.gmsh.generate()\nexcept fitmesh.FitmeshError as error: print(error)"
+    script = (
+        "import fitmesh\ntry: fitmesh.gmsh.generate()\nexcept fitmesh.FitmeshError as error: print(error)"
+    )
     output = output_of(script, tmp_path)
     assert advice in output
     assert "Traceback" not in output

@@ -48,7 +48,8 @@ def test_marks_in_a_geo_file_with_a_side_of_two_curves(gmsh, tmp_path):
         Line(1)={1,2}; Line(2)={3,2}; Line(3)={3,4}; Line(4)={5,4}; Line(5)={5,1};
         Curve Loop(1)={-5,4,-3,2,-1}; Plane Surface(1)={1};
         Transfinite Curve{1,2,3,5}=6; Transfinite Curve{4}=11 Using Bump 0.3;
-        Transfinite Surface{1}={3,4,5,1}; Recombine Surface{1};""")
+        Transfinite Surface{1}={3,4,5,1}; Recombine Surface{1};
+    """)
     gmsh.open(str(tmp_path / "a.geo"))
     generate(2)
     assert types(gmsh, 2) == {"Quadrilateral 4": 50}
@@ -90,7 +91,9 @@ def test_nodes_added_to_a_curve_stay(gmsh):
 
 def test_counts_that_disagree_name_the_curves(gmsh):
     plane_face(gmsh, SQUARE, counts=(5, 4, 7, 4))
-    with pytest.raises(fitmesh.FitmeshError, match=r"surface 1, curve 1 \(5 nodes\) faces curve 3 \(7 nodes\)"):
+    with pytest.raises(
+        fitmesh.FitmeshError, match=r"surface 1, curve 1 \(5 nodes\) faces curve 3 \(7 nodes\)"
+    ):
         generate(2)
     assert not len(gmsh.model.mesh.getNodes()[0])
 
@@ -118,7 +121,9 @@ def test_a_face_with_a_seam(gmsh, marked):
     assert types(gmsh, 2, 1) == {"Quadrilateral 4": 80}
     points = models.corners(gmsh, 3)
     assert np.allclose(np.hypot(points[..., 0], points[..., 1]), 1 - points[..., 2] / 4, atol=1e-12)
-    outward = np.vecdot(np.cross(points[:, 2] - points[:, 0], points[:, 3] - points[:, 1]), points.mean(axis=1))
+    outward = np.vecdot(
+        np.cross(points[:, 2] - points[:, 0], points[:, 3] - points[:, 1]), points.mean(axis=1)
+    )
     assert (outward > 0).all()
 
 
@@ -158,13 +163,17 @@ def test_a_hole_is_refused(gmsh):
 
 def test_three_sides_keep_gmshs_mesh(gmsh):
     plane_face(gmsh, polygon((0, 0), (1, 0), (0, 1)), counts=(5, 5, 5))
-    with pytest.warns(fitmesh.FitmeshWarning, match="Surface 1 .* does not have four sides"):
+    with pytest.warns(fitmesh.FitmeshWarning, match="Kept gmsh.*Surface 1 does not have four sides"):
         generate(2)
     assert qualities(gmsh, 2, "volume").sum() == pytest.approx(0.5)
 
 
 def test_reversal_and_second_order(gmsh):
-    face = plane_face(gmsh, U_BEND, counts=(5, 33, 5, 33))
+    face = plane_face(
+        gmsh,
+        [[(0, 0), (1, 0.3), (2, 0)], *polygon((0, 0), (2, 0), (2, 1), (0, 1))[1:]],
+        counts=(33, 5, 33, 5),
+    )
     gmsh.model.mesh.setReverse(2, face)
     gmsh.model.mesh.setReverse(1, 1)
     gmsh.option.setNumber("Mesh.ElementOrder", 2)

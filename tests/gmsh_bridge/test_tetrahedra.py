@@ -65,13 +65,17 @@ def test_sizes_inside_the_volume(gmsh, how):
     field, wanted = gmsh.model.mesh.field, 0.05
     if how == "callback":
         gmsh.model.mesh.setSizeCallback(
-            lambda dim, tag, x, y, z, size: 0.05 if np.linalg.norm(np.subtract([x, y, z], 0.5)) < 0.2 else size
+            lambda dim, tag, x, y, z, size: (
+                0.05 if np.linalg.norm(np.subtract([x, y, z], 0.5)) < 0.2 else size
+            )
         )
     else:
         field.setString(field.add("MathEval"), "F", "0.001")  # It is not the background.
         ball = field.add("Ball")
         inside = {"field": 0.05, "clamped": 0.0001, "factor": 0.025}[how]
-        for name, value in dict(XCenter=0.5, YCenter=0.5, ZCenter=0.5, Radius=0.2, VIn=inside, VOut=1).items():
+        for name, value in dict(
+            XCenter=0.5, YCenter=0.5, ZCenter=0.5, Radius=0.2, VIn=inside, VOut=1
+        ).items():
             field.setNumber(ball, name, value)
         field.setAsBackgroundMesh(ball)
         gmsh.option.setNumber("Mesh.MeshSizeMin", 0.05 * (how == "clamped"))
@@ -129,7 +133,7 @@ def test_gmsh_meshes_what_is_not_chosen(gmsh):
 
 @pytest.mark.usefixtures("two_boxes")
 def test_quadrangles_beside_tetrahedra_are_refused(gmsh):
-    with pytest.raises(fitmesh.FitmeshError, match="Volume 2 .* quadrangles on its surface 2,"):
+    with pytest.raises(fitmesh.FitmeshError, match="Volume 2 .* quadrangles on its surface 2\\."):
         fitmesh.gmsh.generate(3, structured=[(3, 1)])
 
 

@@ -104,7 +104,7 @@ def _regions(whole: Block, block: Block, tag: int) -> list[Group]:
 
 
 def _periodic_links(whole: Block, sources: dict[str, Ints]) -> dict[str, list[Link]]:
-    """Give each link to the block that has all its points. Each is for one entity, so there is such a block."""
+    """Give each link to a block that has all its points."""
     links: dict[str, list[Link]] = {name: [] for name in sources}
     for link in whole.links:
         ends = [

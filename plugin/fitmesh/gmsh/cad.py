@@ -32,7 +32,7 @@ _TRIANGLES_PER_SQUARE = 2.3
 def mesh_file(
     path: Path, kind: str, sizes: Mapping[str | None, float], settings: Settings, progress: Progress
 ) -> Block:
-    """Mesh a file of the kind "step", "iges", "brep" or "geo". `sizes` are by patch, or for None everywhere."""
+    """Mesh a "step", "iges", "brep" or "geo" file. `sizes` are by patch, or for None everywhere."""
     if not path.is_file():
         raise FileFormatError(f"{path} does not exist." if not path.exists() else f"{path} is not a file.")
     with _scratch_model():
@@ -91,12 +91,14 @@ def _run_script(path: Path) -> None:
     text = re.sub(rb"//.*|/\*(?s:.*?)\*/|\".*?\"", b"", path.read_bytes())
     if re.search(rb"\bExit\b[\s\d]*;", text):
         raise FileFormatError(f"{path} has the command Exit, which would end fitmesh too. Remove it.")
+    if text.rpartition(b"\n")[2].count(b";") > 1:
+        raise FileFormatError(f"gmsh would skip most of the last line of {path}. Add a line end after it.")
     try:
         gmsh.merge(str(path))
     except Exception as error:
         raise FileFormatError(f"gmsh can't run {path}: {error}") from None
     # The script may have meshed the model. What it has merged as a mesh is geometry, and stays.
-    entities.clear(e for e in gmsh.model.getEntities() if not gmsh.model.getType(*e).startswith("Discrete"))
+    entities.clear(entity for entity in gmsh.model.getEntities() if not entities.is_discrete(*entity))
     grouped = {tag for group in gmsh.model.getPhysicalGroups(3) for tag in _members(*group)}
     if grouped and (spare := sorted(set(entities.tags_of(3)) - grouped)):
         warn(f"Like gmsh, left out what is in no physical group: {entities.named(3, spare)}.")
@@ -195,8 +197,8 @@ def _require_affordable(sizes: Mapping[str | None, float], max_cells: int) -> No
         )
         if _TRIANGLES_PER_SQUARE * area > max_cells * size**2:
             raise LimitError(
-                f"The size {size:g} needs more than {max_cells:,.0f} triangles on the surfaces alone. Sizes are "
-                "in the model's unit, which for STEP and IGES is the millimetre. Raise the size or --max-cells."
+                f"The size {size:g} needs more than {max_cells:,.0f} triangles on the surfaces alone. "
+                "Raise the size or --max-cells. For STEP and IGES, sizes are in millimetres."
             )
 
 

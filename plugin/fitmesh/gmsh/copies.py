@@ -1,4 +1,4 @@
-"""Faces whose meshes are copies of another's, by periodicity or extrusion, must follow when its nodes move."""
+"""Faces that copy another's mesh, by periodicity or extrusion, must follow when its nodes move."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
+from fitmesh.errors import GeometryError
 from fitmesh.gmsh.entities import Entity, boundary_of, elements_of, move_nodes, own_nodes, positions, tags_of
 from fitmesh.gmsh.library import gmsh
 
@@ -34,15 +35,43 @@ def following(face: int, extruded: set[Entity]) -> Iterator[None]:
                 found.append((source, copy, originals, nodes, transform))
     yield
     for source, copy, originals, nodes, transform in found:
-        points = positions(2, source, originals) @ transform[:3, :3].T + transform[:3, 3]
+        points = _moved(positions(2, source, originals), transform)
         move_nodes(nodes, points, gmsh.model.getParametrization(2, copy, points.ravel()))
+
+
+def periodic_nodes(dim: int, tag: int) -> tuple[int, Ints, Ints, Floats]:
+    """An entity's master, its nodes and the master's in pairs, and the 4 x 4 transform from the master.
+
+    gmsh pairs no nodes if both are transfinite, so then they are paired by their places.
+    """
+    master, nodes, originals, numbers = gmsh.model.mesh.getPeriodicNodes(dim, tag, True)
+    transform = numbers.reshape(4, 4) if len(numbers) else np.eye(4)
+    if master != tag and not len(nodes):
+        from scipy.spatial import KDTree
+
+        nodes, points, _ = gmsh.model.mesh.getNodes(dim, tag, True, False)
+        originals, sources, _ = gmsh.model.mesh.getNodes(dim, master, True, False)
+        images = _moved(sources.reshape(-1, 3), transform)
+        gaps, nearest = KDTree(images).query(points.reshape(-1, 3))
+        is_paired = gaps <= _CONGRUENT * np.ptp(images, axis=0).max()
+        nodes, originals = nodes[is_paired], originals[nearest[is_paired]]
+    return int(master), nodes.astype(np.int64), originals.astype(np.int64), transform
+
+
+def _moved(points: Floats, transform: Floats) -> Floats:
+    return points @ transform[:3, :3].T + transform[:3, 3]
 
 
 def _periodic(face: int) -> Iterator[tuple[int, Ints, Ints, Floats]]:
     for copy in periodic_copies(face):
-        _, nodes, originals, transform = gmsh.model.mesh.getPeriodicNodes(2, copy)
+        _, nodes, originals, transform = periodic_nodes(2, copy)
         inner = np.isin(nodes, own_nodes(2, copy)[0])
-        yield copy, originals[inner].astype(np.int64), nodes[inner].astype(np.int64), transform.reshape(4, 4)
+        if inner.sum() < len(own_nodes(2, copy)[0]):
+            raise GeometryError(
+                f"Surface {copy} is periodic with surface {face}, but gmsh has given it other nodes. "
+                f"Take the transfinite constraint off surface {copy}."
+            )
+        yield copy, originals[inner], nodes[inner], transform
 
 
 def _extruded(face: int, extruded: set[Entity]) -> Iterator[tuple[int, Ints, Ints, Floats]]:

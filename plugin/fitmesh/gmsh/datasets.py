@@ -8,6 +8,7 @@ import pyvista as pv
 
 from fitmesh.errors import InputError, warn
 from fitmesh.gmsh.blocks import structured_blocks
+from fitmesh.gmsh.copies import periodic_nodes
 from fitmesh.gmsh.entities import element_types
 from fitmesh.gmsh.library import gmsh, session
 from fitmesh_io.datasets import to_blocks, to_dataset
@@ -69,10 +70,9 @@ def _content() -> Content:
         if physicals or dim >= lowest_ungrouped:
             content.batches += _batches(dim, tag, physicals)
         if dim == top - 1:
-            master, copies, originals, transform = gmsh.model.mesh.getPeriodicNodes(dim, tag, True)
+            master, copies, originals, transform = periodic_nodes(dim, tag)
             if master != tag and len(copies):
-                pairs = np.column_stack([copies, originals]).astype(np.int64)
-                content.periods.append(Period(dim, tag, master, transform if len(transform) else None, pairs))
+                content.periods.append(Period(dim, tag, master, transform, np.c_[copies, originals]))
     return content
 
 
@@ -115,9 +115,7 @@ def from_pyvista(mesh: pv.DataSet | pv.MultiBlock, name: str = "fitmesh") -> str
         raise InputError(f"mesh must be a PyVista dataset, not {type(mesh).__name__}.")
     content = to_content([replace(b, point_data={}, cell_data={}, field_data={}) for b in to_blocks(mesh)])
     if content.periods:
-        warn(
-            "The periodic links were dropped, since gmsh sets them on geometry only. An MSH file keeps them."
-        )
+        warn("Dropped the periodic links, which gmsh sets on geometry only. An MSH file keeps them.")
     with session(starting=True):
         previous, name = gmsh.model.getCurrent(), unique(name, set(gmsh.model.list()))
         gmsh.model.add(name)

@@ -1,10 +1,12 @@
 """The current model's entities, and the nodes and elements on them. Nodes go by their tags."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
+from fitmesh.errors import FitmeshError
 from fitmesh.gmsh.library import gmsh
 from fitmesh_io.msh.content import ENTITY_NAMES
 
@@ -25,9 +27,24 @@ def named(dim: int, tags: Iterable[int]) -> str:
     return f"{ENTITY_NAMES[dim]}{'s' * (len(listed) > 1)} {', '.join(map(str, listed))}"
 
 
+@contextmanager
+def naming(dim: int, tag: int) -> Iterator[None]:
+    """Put the entity's name before the message of any error of ours."""
+    try:
+        yield
+    except FitmeshError as error:
+        error.args = (f"{named(dim, [tag]).capitalize()}: {error}",)
+        raise
+
+
 def boundary_of(dim: int, tag: int) -> list[int]:
     """The tags of the entities one dimension down. A seam comes twice."""
     return [abs(tag) for _, tag in gmsh.model.getBoundary([(dim, tag)], combined=False, oriented=False)]
+
+
+def is_discrete(dim: int, tag: int) -> bool:
+    """Whether the entity is defined by a mesh, not by CAD geometry."""
+    return bool(gmsh.model.getType(dim, tag).startswith("Discrete"))
 
 
 def element_types(dim: int, tag: int) -> list[int]:

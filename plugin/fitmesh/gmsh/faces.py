@@ -5,11 +5,13 @@ asked. We then move the inner nodes. Only on a face with a seam, which gmsh refu
 """
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.errors import FitmeshError, MeshingError, place, warn
+from fitmesh.errors import GeometryError, MeshingError, place, warn
 from fitmesh.gmsh import entities
 from fitmesh.gmsh.charts import chart_of
 from fitmesh.gmsh.lattices import cells_of, frame, interior, transfinite_face
@@ -17,16 +19,18 @@ from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.outlines import Side, joined, outline_of
 from fitmesh.grids.nodes import fill_sides
 
+_FLAT = 1e-9
+
 
 def refit_face(face: int) -> None:
     """Move the inner nodes of a face that gmsh has meshed as transfinite."""
-    found = transfinite_face(face, outline_of(face))
-    if found is None:
-        keep_transfinite(2, face, "it does not have four sides")
-        return
-    sides, lattice = found
-    points, parameters = _grid(face, sides)
-    entities.move_nodes(interior(lattice, 2), interior(points, 2), parameters)
+    with unless_impossible(2, face):
+        found = transfinite_face(face, outline_of(face))
+        if found is None:
+            raise GeometryError(f"Surface {face} does not have four sides. Split it into surfaces that do.")
+        sides, lattice = found
+        points, parameters = _grid(face, sides)
+        entities.move_nodes(interior(lattice, 2), interior(points, 2), parameters)
 
 
 def build_face(face: int, sides: list[Side]) -> None:
@@ -38,17 +42,17 @@ def build_face(face: int, sides: list[Side]) -> None:
     entities.add_elements(face, entities.QUADRANGLE, cells_of(lattice))
 
 
-def keep_transfinite(dim: int, tag: int, reason: str) -> None:
-    """Leave an entity that gets no spline grid as gmsh has made it, if that is valid."""
-    name = entities.named(dim, [tag]).capitalize()
-    elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
-    qualities = gmsh.model.mesh.getElementQualities(elements, "minSJ")
-    if not (qualities > 0).all() or (dim == 2 and _is_folded(tag)):
-        raise MeshingError(
-            f"{name} gets no spline grid since {reason}, and gmsh's transfinite mesh of it folds. "
-            "Split it into blocks, or leave it unstructured."
-        )
-    warn(f"{name} gets no spline grid since {reason}. It keeps gmsh's transfinite mesh.")
+@contextmanager
+def unless_impossible(dim: int, tag: int) -> Iterator[None]:
+    """Let an entity that admits no spline grid keep gmsh's transfinite mesh, if that is valid."""
+    try:
+        yield
+    except (GeometryError, MeshingError) as error:
+        elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
+        qualities = gmsh.model.mesh.getElementQualities(elements, "minSICN")
+        if not (qualities > _FLAT).all() or (dim == 2 and _is_folded(tag)):
+            raise
+        warn(f"Kept gmsh's transfinite mesh, which is valid, for want of a spline grid. {error}")
 
 
 def _is_folded(face: int) -> bool:
@@ -67,10 +71,11 @@ def _grid(face: int, sides: list[Side]) -> tuple[Floats, Floats]:
     chart = chart_of(face, joined([stretch for side in sides for stretch in side]))
     bottom, right, top, left = map(joined, sides)
     rim = [bottom, right, top.reversed(), left.reversed()]
-    try:
-        places = fill_sides(list(map(chart.flatten, rim)), lambda at: place(chart.lift(at)[0]))
-    except FitmeshError as error:
-        raise type(error)(f"Surface {face}: {error}") from None
+    flat = list(map(chart.flatten, rim))
+    # Two curves meet in the parameter plane only to the CAD model's tolerance.
+    flat[3][[0, -1]], flat[1][[0, -1]] = (flat[0][0], flat[2][0]), (flat[0][-1], flat[2][-1])
+    with entities.naming(2, face):
+        places = fill_sides(flat, lambda at: place(chart.lift(at)[0]))
     points = np.empty((*places.shape[:2], 3))
     interior(points, 2)[...], parameters = chart.lift(interior(places, 2))
     points[:, 0], points[-1], points[:, -1], points[0] = (stretch.points for stretch in rim)

@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +14,7 @@ from fitmesh.gmsh.entities import (
     boundary_of,
     clear,
     element_types,
+    is_discrete,
     named,
     tags_of,
 )
@@ -119,8 +119,7 @@ def mesh_model(
     if gmsh.option.getNumber("Mesh.MeshOnlyVisible"):
         chosen = {entity for entity in chosen if gmsh.model.getVisibility(*entity)}
     progress("Meshing in gmsh", None)
-    _complete_curves()
-    report = _sound(passes.run(dim, NO_TETRAHEDRA, UNFINISHED))
+    report = _sound(passes.run(dim, NO_TETRAHEDRA, UNFINISHED, _keep_given_curves() if dim > 1 else {}))
     blocks = {
         entity for entity in (asked | report.transfinite) & chosen - report.extruded if entity[0] <= dim
     }
@@ -140,10 +139,20 @@ def mesh_model(
         _warn_of_curved_folds(dim, _tags(dim, chosen))
 
 
-def _complete_curves() -> None:
-    """If the user has meshed some of the curves, gmsh would start them all afresh."""
-    if len(gmsh.model.mesh.getElementTypes(1)) and not len(gmsh.model.mesh.getElementTypes(2)):
-        _sound(passes.run(1, UNFINISHED, ONLY_EMPTY))
+def _keep_given_curves() -> dict[str, int]:
+    """Return the options that stop gmsh from starting afresh where the user has added nodes to curves."""
+    mesh = gmsh.model.mesh
+    if len(mesh.getElementTypes(2)) or not len(mesh.getElementTypes(1)):
+        return {}
+    for curve in tags_of(1):
+        nodes, points, parameters = mesh.getNodes(1, curve)
+        # gmsh spoils a curve whose nodes lack parameters when it meshes the surfaces beside it.
+        if len(parameters) < len(nodes) and not is_discrete(1, curve):
+            elements = mesh.getElements(1, curve)
+            clear([(1, curve)])
+            mesh.addNodes(1, curve, nodes, points, gmsh.model.getParametrization(1, curve, points))
+            mesh.addElements(1, curve, *elements)
+    return ONLY_EMPTY
 
 
 def _sound(report: Report) -> Report:
@@ -174,18 +183,10 @@ def _fill_volumes(chosen: set[Entity], settings: "Settings | None", progress: Pr
     if len(ours) < len(empty):  # gmsh goes first, since it may add nodes to the surfaces.
         with hidden(3, ours):
             _sound(passes.run(3, UNFINISHED, ONLY_EMPTY))
-    if not ours:
-        return
-    from fitmesh.gmsh.sizes import Sizes
-    from fitmesh.gmsh.tetrahedra import fill_volume, require_triangles
-    from fitmesh.tetmesh.pipeline import Settings
+    if ours:
+        from fitmesh.gmsh.tetrahedra import fill_volumes
 
-    for volume in ours:
-        require_triangles(volume)
-    sizes, settings = Sizes(), settings or Settings(boundary="keep")
-    for volume in ours:
-        count = fill_volume(volume, sizes, settings, progress)
-        settings = replace(settings, max_cells=max(settings.max_cells - count, 1))
+        fill_volumes(ours, settings, progress)
 
 
 def _warn_of_curved_folds(dim: int, tags: list[int]) -> None:

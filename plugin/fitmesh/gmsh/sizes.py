@@ -4,7 +4,6 @@ gmsh has no call for this. Its rule is the least of the background field and the
 Mesh.MeshSizeMin and Mesh.MeshSizeMax, times Mesh.MeshSizeFactor.
 """
 
-import functools
 import gc
 import re
 import tempfile
@@ -15,14 +14,21 @@ from types import FunctionType
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.errors import warn
 from fitmesh.gmsh import entities, passes
 from fitmesh.gmsh.library import gmsh, hidden, options
+from fitmesh_io import topology
+from fitmesh_io.cells import Cells
 
 Callback = Callable[[int, int, float, float, float, float], float]
 
 _NO_LIMIT = 1e22
 _PLUGIN = "MeshSizeFieldView"
+_COARSE = {
+    "Mesh.Algorithm3D": 1,
+    "Mesh.MeshSizeMax": _NO_LIMIT,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 1,
+}
 
 
 class Sizes:
@@ -33,8 +39,7 @@ class Sizes:
         self._least, self._most, self._factor = (
             gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Min", "Max", "Factor")
         )
-        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-        self._whole = float(np.linalg.norm(high - low))
+        self._whole = _diagonal()
 
     def within(self, volume: int, surface_size: float) -> float | Callable[[Floats], Floats]:
         """Return the volume's size, or a function for it. `surface_size` is that of its larger triangles."""
@@ -60,6 +65,11 @@ class Sizes:
         return sizes
 
 
+def _diagonal() -> float:
+    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    return float(np.linalg.norm(high - low))
+
+
 def background_field() -> int | None:
     """The field that sets sizes. gmsh tells which it is only in the script that it writes for a model."""
     if not len(gmsh.model.mesh.field.list()):
@@ -71,42 +81,25 @@ def background_field() -> int | None:
     return int(found[1]) if found and int(found[1]) in gmsh.model.mesh.field.list() else None
 
 
-def _field_values(tag: int, volume: int, points: Floats) -> Floats:
-    """gmsh samples a field without telling it the volume, so the kinds that depend on that are done here."""
-    field = gmsh.model.mesh.field
-    kind = field.getType(tag)
-    if kind in ("Min", "Max"):
-        parts = [
-            int(part) for part in field.getNumbers(tag, "FieldsList") if part != tag and part in field.list()
-        ]
-        values = [_field_values(part, volume, points) for part in parts] or [np.full(len(points), _NO_LIMIT)]
-        return functools.reduce(np.fmin if kind == "Min" else np.fmax, values)
-    if kind == "Constant":
-        return np.full(len(points), field.getNumber(tag, "VIn" if _applies(tag, volume) else "VOut"))
-    if kind == "Restrict" and _applies(tag, volume):
-        return _field_values(int(field.getNumber(tag, "InField")), volume, points)
-    if kind == "Extend":
-        warn(f"Field {tag}, of type Extend, acts on surfaces only. In volumes, sizes grow away from those.")
-    return np.full(len(points), _NO_LIMIT) if kind in ("Restrict", "Extend") else _sampled(tag, points)
+def _field_values(field: int, volume: int, points: Floats) -> Floats:
+    """Sample a field in an empty volume.
 
-
-def _applies(tag: int, volume: int) -> bool:
-    return volume in gmsh.model.mesh.field.getNumbers(tag, "VolumesList")
-
-
-def _sampled(tag: int, points: Floats) -> Floats:
+    A plugin samples fields at the nodes of a view's elements. Some fields depend on the entity, so the
+    points are for a moment the nodes of elements in the volume.
+    """
     view = gmsh.view.add("fitmesh sizes")
     try:
-        gmsh.view.addListData(
-            view, "SP", len(points), np.column_stack([points, np.zeros(len(points))]).ravel()
-        )
-        gmsh.plugin.setNumber(_PLUGIN, "MeshSizeField", tag)
+        nodes = entities.add_nodes(3, volume, np.resize(points, (len(points) // 4 + 1, 4, 3)))
+        entities.add_elements(volume, entities.TETRAHEDRON, nodes)
+        gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", nodes.ravel(), np.zeros(nodes.size))
+        gmsh.plugin.setNumber(_PLUGIN, "MeshSizeField", field)
         gmsh.plugin.setNumber(_PLUGIN, "View", gmsh.view.getIndex(view))
         with options({"General.Verbosity": 1}):
             gmsh.plugin.run(_PLUGIN)
-        return gmsh.view.getListData(view)[2][0][3::4]
+        return gmsh.view.getHomogeneousModelData(view, 0)[2][: len(points)]
     finally:
         gmsh.view.remove(view)
+        entities.clear([(3, volume)])
 
 
 def _callback() -> Callback | None:
@@ -128,24 +121,27 @@ def _callback() -> Callback | None:
 
     cell.cell_contents = stand_in
     try:
-        _mesh_one_tetrahedron()
+        _fill_a_cube()
     finally:
         cell.cell_contents = callback
     return callback if calls else None
 
 
-def _mesh_one_tetrahedron() -> None:
-    """Have gmsh fill a volume that exists only meanwhile, and nothing else."""
+def _fill_a_cube() -> None:
+    """Have gmsh put a few nodes in a volume that exists only meanwhile, and so ask for sizes there."""
+    points = np.argwhere(np.ones((5, 5, 5))) * _diagonal() / 10
+    squares, _ = topology.boundary(Cells.lattice(np.arange(len(points)).reshape(5, 5, 5)))
+    used, corners = np.unique(squares.connectivity, return_inverse=True)
+    triangles = corners.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]]
     others = entities.tags_of(3)
     face = gmsh.model.addDiscreteEntity(2)
     volume = gmsh.model.addDiscreteEntity(3, boundary=[face])
     try:
-        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-        nodes = entities.add_nodes(2, face, low + np.eye(4, 3, -1) * (high - low).max())
-        entities.add_elements(face, entities.TRIANGLE, nodes[[[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]],])
-        coarse = {"Mesh.Algorithm3D": 1, "Mesh.MeshSizeMax": _NO_LIMIT, "Mesh.MeshSizeFactor": 1}
+        entities.add_elements(face, entities.TRIANGLE, entities.add_nodes(2, face, points[used])[triangles])
+        with options({"General.Verbosity": 1}):
+            gmsh.model.mesh.createGeometry([(3, volume)])
         with hidden(3, others):
-            passes.run(3, passes.NO_TETRAHEDRA, passes.UNFINISHED, passes.ONLY_EMPTY, coarse)
+            passes.run(3, passes.NO_TETRAHEDRA, passes.UNFINISHED, passes.ONLY_EMPTY, _COARSE)
     finally:
         entities.clear([(3, volume), (2, face)])
         gmsh.model.removeEntities([(3, volume), (2, face)])

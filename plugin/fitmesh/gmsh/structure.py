@@ -103,7 +103,7 @@ def _build(face: int, report: Report) -> None:
     if len(set(curves)) == len(curves) or is_copied:
         reason = report.refused.get((2, face), "it has no geometry to mesh")
         raise GeometryError(
-            f"Surface {face}, with {entities.named(1, curves)}, can't be structured: {reason}. Check its corners "
-            "and counts or, if it has a seam and is copied, split it."
+            f"Surface {face}, with {entities.named(1, curves)}, can't be structured: {reason}. "
+            "Check its corners and counts or, if it has a seam and is copied, split it."
         )
     build_face(face, sides)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import FitmeshError, GeometryError
+from fitmesh.errors import GeometryError
 from fitmesh.gmsh import entities
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.sizes import Sizes
@@ -34,8 +34,8 @@ def require_triangles(volume: int) -> None:
     types = {face: entities.element_types(2, face) for face in entities.boundary_of(3, volume)}
     if faces := [face for face, found in types.items() if entities.QUADRANGLE in found]:
         raise GeometryError(
-            f"Volume {volume} is to get tetrahedra, but there are quadrangles on its {entities.named(2, faces)}, "
-            f"and the two can't meet. Make the volume structured too, don't recombine there, or {_LEAVE}."
+            f"Volume {volume} is to get tetrahedra, which can't meet the quadrangles on its "
+            f"{entities.named(2, faces)}. Make the volume structured too, don't recombine there, or {_LEAVE}."
         )
     if not types:
         raise GeometryError(f"Volume {volume} has no surfaces around it, so there is nothing to fill.")
@@ -60,9 +60,10 @@ def surface_of(volume: int) -> tuple[Surface, Ints]:
     except SurfaceError as error:
         is_bad = is_crossing.copy()
         is_bad[edges.uses[edges.starts[edges.counts == 1]] // 3] = True
+        faults = str(error).partition(" To mesh it")[0]
         raise GeometryError(
             f"Volume {volume}: gmsh's mesh of {entities.named(2, np.unique(owners[is_bad]))} is faulty. "
-            f"{str(error).partition(' To mesh it')[0]} A smaller size there, or healing the CAD model, may help."
+            f"{faults} A smaller size there, or healing the CAD model, may help."
         ) from None
     spaces = find_spaces(points, triangles, edges)
     behind, in_front = solid_spaces(spaces, edges, np.zeros(len(triangles), bool))[spaces.sides].T
@@ -74,19 +75,23 @@ def surface_of(volume: int) -> tuple[Surface, Ints]:
     return Surface(points, triangles, sides, np.zeros(len(triangles), np.int32)), nodes
 
 
-def fill_volume(volume: int, sizes: Sizes, settings: Settings, progress: Progress) -> int:
-    """Add the tetrahedra and return their number."""
-    surface, nodes = surface_of(volume)
-    if settings.refine:
+def fill_volumes(volumes: list[int], settings: Settings | None, progress: Progress) -> None:
+    """Fill empty volumes. `settings` give all but the size."""
+    for volume in volumes:
+        require_triangles(volume)
+    sizes, settings, filled = Sizes(), settings or Settings(boundary="keep"), []
+    for volume in volumes:
+        surface, nodes = surface_of(volume)
         size = sizes.within(volume, _larger_size(surface.points[surface.triangles]))
-        settings = replace(settings, sizing=replace(settings.sizing, size=size))
-    try:
-        _, filling = mesh_regions(surface, settings, progress)
-    except FitmeshError as error:
-        raise type(error)(f"Volume {volume}: {error}") from None
-    nodes = np.r_[nodes, entities.add_nodes(3, volume, filling.points[len(nodes) :])]
-    entities.add_elements(volume, entities.TETRAHEDRON, nodes[filling.tets])
-    return len(filling.tets)
+        sizing = replace(settings.sizing, size=size if settings.refine else None)
+        with entities.naming(3, volume):
+            _, filling = mesh_regions(surface, replace(settings, sizing=sizing), progress)
+        filled.append((volume, nodes, filling))
+        settings = replace(settings, max_cells=max(settings.max_cells - len(filling.tets), 1))
+    # They go in last, since sampling a field takes time in proportion to the model's whole mesh.
+    for volume, rim, filling in filled:
+        nodes = np.r_[rim, entities.add_nodes(3, volume, filling.points[len(rim) :])]
+        entities.add_elements(volume, entities.TETRAHEDRON, nodes[filling.tets])
 
 
 def _larger_size(corners: Floats) -> float:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import FitmeshError, GeometryError, MeshingError
+from fitmesh.errors import GeometryError, MeshingError
 from fitmesh.gmsh import entities
-from fitmesh.gmsh.faces import keep_transfinite
+from fitmesh.gmsh.faces import unless_impossible
 from fitmesh.gmsh.lattices import cells_of, completed, interior, lattice_of, transfinite_face
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.outlines import outline_of
@@ -18,27 +18,26 @@ def require_six_faces(volume: int) -> list[int]:
     faces = entities.boundary_of(3, volume)
     if len(set(faces)) != 6:
         raise GeometryError(
-            f"Volume {volume} has {len(set(faces))} surface(s), but a structured volume needs six, one for each "
-            "side. Split it into blocks, or leave it unstructured."
+            f"Volume {volume} has {len(set(faces))} surface(s), but a structured volume needs six, "
+            "one for each side. Split it into blocks, or leave it unstructured."
         )
     if gmsh.model.mesh.getEmbedded(3, volume):
         raise GeometryError(
-            f"Volume {volume} has embedded entities, which a structured grid can't pass through. Split it there."
+            f"Volume {volume} has embedded entities, which a grid can't pass through. Split it there."
         )
     return faces
 
 
 def refit_volume(volume: int, progress: Progress) -> None:
     """Move the inner nodes of a volume that gmsh has meshed as transfinite."""
-    if len(entities.boundary_of(3, volume)) != 6:
-        keep_transfinite(3, volume, "it does not have six sides")
-        return
-    hollow = _shell(volume, [_face_lattice(volume, face, False) for face in require_six_faces(volume)])
-    lattice = completed(hollow, entities.own_nodes(3, volume)[0], entities.elements_of(3, volume))
-    if lattice is None:
-        keep_transfinite(3, volume, "its elements do not form rows and columns")
-        return
-    entities.move_nodes(interior(lattice, 3), interior(_grid(volume, lattice, progress), 3))
+    with unless_impossible(3, volume):
+        hollow = _shell(volume, [_face_lattice(volume, face, False) for face in require_six_faces(volume)])
+        lattice = completed(hollow, entities.own_nodes(3, volume)[0], entities.elements_of(3, volume))
+        if lattice is None:
+            raise GeometryError(
+                f"The elements of volume {volume} form no rows and columns. Check its corners."
+            )
+        entities.move_nodes(interior(lattice, 3), interior(_grid(volume, lattice, progress), 3))
 
 
 def build_volume(volume: int, progress: Progress) -> None:
@@ -102,10 +101,8 @@ def _rim_points(volume: int, lattice: Ints) -> list[Floats]:
 
 
 def _grid(volume: int, lattice: Ints, progress: Progress) -> Floats:
-    try:
+    with entities.naming(3, volume):
         return fill_faces(_rim_points(volume, lattice), progress=progress)
-    except FitmeshError as error:
-        raise type(error)(f"Volume {volume}: {error}") from None
 
 
 def require_positive(volume: int) -> None:
