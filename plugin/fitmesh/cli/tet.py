@@ -138,7 +138,7 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
 
         target, marks = options.plot.replace("{name}", Path(source).stem), error.corners.mean(axis=1)
         draw(blocks, Path(target), title=f"Defects of {Path(source).name}", marks=marks)
-        raise FitmeshError(f"{error} They are circled in {target}.") from None
+        raise FitmeshError(f"{error} See {target}.") from None
     made = to_blocks(mesh)
     return Made(named(made, late) if is_late else made, made[0].details.get("remesh", {}))
 
