@@ -68,7 +68,6 @@ def minimise_and_prove(
     start: SplineMap,
     energy: Callable[[Quadrature], Energy],
     *,
-    steps: int = 40,
     tolerance: float = 1e-4,
     max_coefficients: int = 20_000,
     progress: Progress = silent,
@@ -80,9 +79,7 @@ def minimise_and_prove(
     spline, breaks = start, [np.unique(knots) for knots in start.knots]
     for _ in range(_REFINEMENTS + 1):
         try:
-            spline = minimise(
-                spline, energy, breaks=breaks, steps=steps, tolerance=tolerance, progress=progress
-            )
+            spline = minimise(spline, energy, breaks=breaks, tolerance=tolerance, progress=progress)
             folds, tangled = spline.certify().failures, False
         except FoldError as error:
             spline, folds, tangled = error.spline, error.parameters, True

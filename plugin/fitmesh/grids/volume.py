@@ -137,8 +137,7 @@ def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> 
         aim = max(accuracy, tolerance) if accuracy else tolerance
         start, misfit = fit_shell(shell, knots, functools.partial(_distances, unit=aim), max_spans)
         spline = start if spline is None else with_boundary(spline, start)
-        size = spline.coefficients[..., 0].size
-        if size > _MAX_COEFFICIENTS:
+        if spline.coefficients[..., 0].size > _MAX_COEFFICIENTS:
             if spline.certify():
                 proven.append((spline, misfit * aim))
             break
@@ -147,7 +146,6 @@ def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> 
                 spline = minimise_and_prove(
                     spline,
                     shell_energy(start),
-                    steps=14 if size <= _CHEAP_COEFFICIENTS else 7,
                     tolerance=3e-3,
                     max_coefficients=_CHEAP_COEFFICIENTS,
                     progress=progress,
