@@ -15,6 +15,7 @@ from vtkmodules.vtkCommonCore import vtkLogger, vtkOutputWindow, vtkStringOutput
 
 from fitmesh_io.errors import FileFormatError
 from fitmesh_io.validation import check_range
+from fitmesh_io.vtk.xml_offsets import check_offsets
 
 _DATASETS = "UnstructuredGrid", "StructuredGrid", "PolyData", "RectilinearGrid", "ImageData"
 _READERS = {name: name for dataset in _DATASETS for name in (dataset, f"P{dataset}")}
@@ -40,6 +41,7 @@ def checked_type(path: Path, parents: tuple[Path, ...] = ()) -> str:
         appended = content.find(b"<AppendedData")
         markup = content[: appended if appended >= 0 else None]
         _check_xml(markup, kind, len(content))
+        check_offsets(content, markup)
         is_index = kind not in _DATASETS
         parts = re.findall(rb'\s(?:file|Source)="([^"]+)"', markup) if is_index else []
     for name in parts:
