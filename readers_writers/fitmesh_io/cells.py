@@ -20,6 +20,8 @@ from fitmesh_io.cell_types import (
     VERTEX,
 )
 
+_CHUNK = 32768  # Temporaries of this length stay in the processor's cache.
+
 
 def offsets_of(sizes: ArrayLike) -> Ints:
     """Where each of a row of pieces starts, and then where the last ends."""
@@ -32,11 +34,31 @@ def spans(starts: Ints, sizes: Ints) -> Ints:
     return np.repeat(starts - offsets[:-1], sizes) + np.arange(offsets[-1])
 
 
+def as_records(table: Array) -> Array:
+    """A view with each row as one item. NumPy copies those up to three times faster than short rows."""
+    if table.strides[1] != table.itemsize:
+        table = np.ascontiguousarray(table)
+    return table.view(f"V{table.shape[1] * table.itemsize}")[:, 0]
+
+
+def widened(table: Ints, shift: int = 0) -> Ints:
+    """A new int64 table from some columns of one that lies in a file's bytes, with `shift` added."""
+    result = np.empty(table.shape, np.int64)
+    for start in range(0, len(table) if table.size else 0, _CHUNK // 4):
+        rows = slice(start, start + _CHUNK // 4)
+        packed = as_records(table[rows]).copy().view(table.dtype)
+        np.add(packed, shift, out=result[rows].reshape(-1), dtype=np.int64)
+    return result
+
+
 def counted_lists(values: Ints, count: int) -> tuple[Ints, Ints] | None:
     """The offsets and items of `count` lists that each open with their size, or None if `values` aren't."""
     size = int(values[0]) if len(values) else 0
     if size >= 0 and len(values) == count * (size + 1) and (values[:: size + 1] == size).all():
-        return np.arange(count + 1) * size, values.reshape(count, size + 1)[:, 1:].ravel()
+        offsets = np.arange(count + 1)
+        offsets *= size
+        return offsets, widened(values.reshape(count, size + 1)[:, 1:]).ravel()
+    values = values.astype(np.int64, copy=False)
     stream, starts, at = values.data, [], 0
     while at < len(stream) and stream[at] >= 0:
         starts.append(at)
@@ -132,6 +154,14 @@ class Cells:
         if len(self) and self.types.min() == self.types.max():
             return {int(self.types[0]): len(self)}
         return {number: int(count) for number, count in enumerate(np.bincount(self.types)) if count}
+
+    @cached_property
+    def common_size(self) -> int:
+        """How many points each cell has, or 0 if they differ."""
+        size = len(self.connectivity) // max(len(self), 1)
+        starts = range(0, len(self), _CHUNK)
+        even = all((np.diff(self.offsets[start : start + _CHUNK + 1]) == size).all() for start in starts)
+        return size if even else 0
 
     @property
     def dimension(self) -> int:

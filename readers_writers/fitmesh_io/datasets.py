@@ -19,6 +19,9 @@ def to_blocks(dataset: pv.DataSet | pv.MultiBlock) -> list[Block]:
     if not isinstance(dataset, pv.MultiBlock):
         return links.verified([_to_block(dataset)])
     found = [(path, _adopted(leaf, parts)) for path, leaf, parts in _zones(dataset, ())]
+    if "CasePath" in dataset.field_data:
+        case_path = np.asarray(dataset.field_data["CasePath"])
+        found = [(path, adoption.with_patch_types(block, case_path)) for path, block in found]
     names = _block_names([path for path, _ in found])
     # A link knows its donor by the name that the block had when it was labelled.
     renamed = {block.name: name for name, (_, block) in zip(names, found, strict=True)}

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from pathlib import Path
 from types import FrameType
 
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
@@ -16,6 +17,10 @@ class FitmeshError(ValueError):
 
 class FileFormatError(FitmeshError):
     """A file can't be read, or a mesh can't be held by the format asked for."""
+
+
+class MalformedError(FileFormatError):
+    """What is wrong with a file, as a clause. `blaming` adds which file."""
 
 
 class FitmeshWarning(UserWarning):
@@ -43,3 +48,11 @@ def collecting_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def blaming(path: Path, format_name: str) -> Iterator[None]:
+    try:
+        yield
+    except MalformedError as cause:
+        raise FileFormatError(f"Can't read {path} as {format_name}: {cause}.".replace("?.", "?")) from None

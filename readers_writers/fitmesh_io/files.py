@@ -5,6 +5,7 @@ import os
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from fitmesh_io import formats
 from fitmesh_io.errors import FileFormatError, FitmeshError
 from fitmesh_io.formats import FORMATS, MESHIO, Format
 from fitmesh_io.groups import with_regions
-from fitmesh_io.model import Block
+from fitmesh_io.model import REMARKS, Block
 from fitmesh_io.staging import staged
 from fitmesh_io.text import PathLike
 from fitmesh_io.validation import validate
@@ -134,7 +135,7 @@ def write_blocks(
     writer = chosen.module.write
     with _blamed(target, f"Can't write {target}"):
         validate(blocks)
-        blocks = [block for block in blocks if len(block.points)]
+        blocks = [_without_remarks(block) for block in blocks if len(block.points)]
         options = _options(
             writer, chosen, version=None if version is None else str(version), thickness=thickness
         )
@@ -152,6 +153,15 @@ def write_blocks(
             except FitmeshError as error:
                 raise type(error)(str(error).replace(str(written), str(target))) from None
             written.replace(draft)
+
+
+def _without_remarks(block: Block) -> Block:
+    """A filter's remarks are for its caller. Most formats can't hold text, and meshio refuses VTK's."""
+    if not (remarks := block.details.get(REMARKS)):
+        return block
+    fields = {name: values for name, values in block.field_data.items() if name not in remarks}
+    details = {key: value for key, value in block.details.items() if key != REMARKS}
+    return replace(block, field_data=fields, details=details)
 
 
 def _path(path: PathLike) -> Path:

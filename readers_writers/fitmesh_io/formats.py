@@ -40,7 +40,7 @@ FORMATS = {
     "ply": Format("PLY", "ply", ".ply", rb"ply\s+(?:format|comment)", surface=True),
     "off": Format("OFF", "off", ".off", rb"OFF\s+[\d#]", surface=True),
 }
-MESHIO = Format("one of meshio's formats", "meshio_bridge", "")
+MESHIO = Format("one of meshio's formats", "meshio_formats", "")
 
 
 def by_name(name: str) -> Format:

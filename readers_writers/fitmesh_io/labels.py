@@ -8,6 +8,8 @@ specifies the encoding; a change needs a new VERSION.
 
 import hashlib
 import json
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -20,7 +22,7 @@ from fitmesh_io.model import Block, Group, Link
 
 VERSION = 1
 HEADER, IDS = "fitmesh_labels", "fitmesh_label_ids"
-_CHUNK = 8192  # Cells at a time, so that temporaries stay in the processor's cache.
+_RUN = 8192  # Cells to a sum. It is part of the encoding, and keeps temporaries in the processor's cache.
 
 
 def encode(block: Block) -> dict[str, Array]:
@@ -75,25 +77,46 @@ def _warn_stale(header: dict[str, Any]) -> None:
 
 def _fingerprint(block: Block, ids: Ints) -> str:
     """Digest which points each cell has. Coordinates and the order of a cell's points don't count."""
-    scrambled = np.arange(1, len(block.points) + 1, dtype=np.uint64)
-    for multiplier in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9):
-        scrambled *= np.uint64(multiplier)
-        scrambled ^= scrambled >> np.uint64(31)
-    digest = hashlib.sha256()
-    if block.shape is None:
-        for start in range(0, block.n_cells, _CHUNK):
-            offsets = block.cells.offsets[start : start + _CHUNK + 1]
-            values = scrambled.take(block.cells.connectivity[offsets[0] : offsets[-1]])
-            digest.update(
-                np.ascontiguousarray(np.add.reduceat(values, offsets[:-1] - offsets[0]), "<u8").data
-            )
-    else:
-        sums = np.squeeze(scrambled.reshape(block.shape[::-1]))
-        for axis in range(sums.ndim):
-            sums = np.delete(sums, 0, axis) + np.delete(sums, -1, axis)
-        digest.update(np.ascontiguousarray(sums, "<u8").data)
+    sums = _run_sums(block.cells) if block.shape is None else _lattice_run_sums(block.shape)
+    digest = hashlib.sha256(np.fromiter(sums, "<u4").data)
     digest.update(np.ascontiguousarray(ids, "<i8").data)
     return f"{len(block.points)}:{block.n_cells}:{digest.hexdigest()[:16]}"
+
+
+def _scrambled(numbers: Ints) -> Ints:
+    """The arithmetic is in 32 bits, for speed, and overflow is part of it."""
+    values = numbers.astype(np.uint32)
+    values += np.uint32(1)
+    values *= np.uint32(0x9E3779B1)
+    values ^= values >> np.uint32(15)
+    return values
+
+
+def _weights() -> Ints:
+    return _scrambled(np.arange(_RUN)) | np.uint32(1)
+
+
+def _run_sums(cells: Cells) -> Iterator[Any]:
+    """For each run of cells, the sum of their scrambled points, with a weight for each cell."""
+    weights = _weights()
+    # Cells that are all of one size need their weights spread over their points only once.
+    size = cells.common_size
+    spread = weights.repeat(size)
+    for start in range(0, len(cells), _RUN):
+        offsets = cells.offsets[start : start + _RUN + 1]
+        values = _scrambled(cells.connectivity[offsets[0] : offsets[-1]])
+        values *= spread[: len(values)] if size else weights[: len(offsets) - 1].repeat(np.diff(offsets))
+        yield values.sum(dtype=np.uint32)
+
+
+def _lattice_run_sums(shape: tuple[int, int, int]) -> Iterator[Any]:
+    """The same for a structured block, without listing its cells."""
+    sums = np.squeeze(_scrambled(np.arange(math.prod(shape))).reshape(shape[::-1]))
+    for axis in range(sums.ndim):
+        sums = np.delete(sums, 0, axis) + np.delete(sums, -1, axis)
+    weights = _weights()
+    for run in np.split(sums.ravel(), range(_RUN, sums.size, _RUN)):
+        yield (run * weights[: len(run)]).sum(dtype=np.uint32)
 
 
 class _IdWriter:

@@ -17,6 +17,9 @@ KINDS = ("wall", "inlet", "outlet", "farfield", "symmetry", "periodic", "axis", 
 Details = Mapping[str, Any]
 """JSON data that one format needs in order to write again what it read, under that format's name."""
 
+REMARKS = "remarks"
+"""The key, in a block's details, of the names of field arrays that say how a filter made it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Group:

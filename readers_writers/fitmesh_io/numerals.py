@@ -3,8 +3,6 @@
 import codecs
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -12,23 +10,11 @@ from numpy.typing import DTypeLike
 
 from fitmesh_io.arrays import Array, Floats, Ints
 from fitmesh_io.cells import offsets_of
-from fitmesh_io.errors import FileFormatError, warn
-from fitmesh_io.text import PathLike, decode, wide_encoding
+from fitmesh_io.errors import MalformedError, warn
+from fitmesh_io.text import decode, wide_encoding
 
 _ROWS_AT_ONCE = 20_000
 _OTHER_SPELLINGS = bytes.maketrans(b"dD,", b"ee.")  # Fortran's exponents, and decimal commas.
-
-
-class MalformedError(Exception):
-    """What is wrong with a file, as a clause. `blaming` adds which file."""
-
-
-@contextmanager
-def blaming(path: PathLike, format_name: str) -> Iterator[None]:
-    try:
-        yield
-    except MalformedError as cause:
-        raise FileFormatError(f"Can't read {path} as {format_name}: {cause}.".replace("?.", "?")) from None
 
 
 def plain_text(content: bytes) -> bytes:
@@ -85,12 +71,6 @@ def as_type(values: Floats, type_name: str) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
         narrow = values.astype(type_name)
     return narrow if np.array_equal(narrow, values, equal_nan=True) else values
-
-
-def check_indices(indices: Ints, count: int, what: str = "point") -> None:
-    if indices.size and (indices.min() < 0 or indices.max() >= count):
-        index = indices[(indices < 0) | (indices >= count)][0]
-        raise MalformedError(f"{what} index {index} (counting from 0) is out of range, as there are {count}")
 
 
 def filled_lines(text: bytes) -> tuple[Ints, Ints]:

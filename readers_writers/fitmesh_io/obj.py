@@ -8,21 +8,13 @@ import numpy as np
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cell_types import LINE, POLY_LINE
 from fitmesh_io.cells import Cells, offsets_of
-from fitmesh_io.errors import warn
+from fitmesh_io.errors import MalformedError, blaming, warn
 from fitmesh_io.model import Block, Group
 from fitmesh_io.names import legal_names
-from fitmesh_io.numerals import (
-    MalformedError,
-    Rows,
-    blaming,
-    check_indices,
-    plain_text,
-    without_comments,
-    write_ragged,
-    write_rows,
-)
+from fitmesh_io.numerals import Rows, plain_text, without_comments, write_ragged, write_rows
 from fitmesh_io.skin import faces_or_points, skin
 from fitmesh_io.text import read_bytes
+from fitmesh_io.validation import check_range
 
 _UNNAMED = "default"
 
@@ -39,7 +31,7 @@ def read(path: Path) -> list[Block]:
         if keyword == "f" and len(lines.find("l")):
             warn(f"The {len(lines.find('l'))} lines of {path} were ignored, and only its faces read.")
         cells = _elements(lines, keyword)
-        check_indices(cells.connectivity, len(points))
+        check_range(cells.connectivity, len(points), "an element")
         if keyword == "l":
             types = np.where(cells.sizes == 2, LINE, POLY_LINE).astype(np.uint8)
             curves = Cells(types, cells.offsets, cells.connectivity)

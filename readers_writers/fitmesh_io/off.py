@@ -7,13 +7,10 @@ import numpy as np
 
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cells import Cells, offsets_of, spans
-from fitmesh_io.errors import warn
+from fitmesh_io.errors import MalformedError, blaming, warn
 from fitmesh_io.model import Block
 from fitmesh_io.numerals import (
-    MalformedError,
     Rows,
-    blaming,
-    check_indices,
     filled_lines,
     in_space,
     plain_text,
@@ -25,6 +22,7 @@ from fitmesh_io.numerals import (
 )
 from fitmesh_io.skin import faces_or_points, skin
 from fitmesh_io.text import read_bytes
+from fitmesh_io.validation import check_range
 
 # The keyword is optional, and some collections run it into the first count.
 _HEADER = re.compile(
@@ -58,7 +56,7 @@ def read(path: Path) -> list[Block]:
         if header["homogeneous"]:
             points = points[:, :-1] / points[:, -1:]
         faces = _faces(body[middle:end], sizes[n_points : n_points + n_faces])
-        check_indices(faces.connectivity, n_points)
+        check_range(faces.connectivity, n_points, "a face")
         return [Block(in_space(points), faces_or_points(faces, n_points, path))]
 
 

@@ -15,24 +15,14 @@ import numpy as np
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import TRIANGLE
 from fitmesh_io.cells import Cells, offsets_of, spans
-from fitmesh_io.errors import warn
+from fitmesh_io.errors import MalformedError, blaming, warn
 from fitmesh_io.model import Block, Group
 from fitmesh_io.names import legal_names
-from fitmesh_io.numerals import (
-    MalformedError,
-    as_doubles,
-    blaming,
-    check_indices,
-    in_space,
-    numbers,
-    plain_text,
-    quoted,
-    whole,
-    write_rows,
-)
+from fitmesh_io.numerals import as_doubles, in_space, numbers, plain_text, quoted, whole, write_rows
 from fitmesh_io.reduction import warn_dropped
 from fitmesh_io.skin import faces_or_points, named_runs, skin
 from fitmesh_io.text import decode, read_bytes, wide_encoding
+from fitmesh_io.validation import check_range
 
 _NAMES = {"i1": "char", "u1": "uchar", "i2": "short", "u2": "ushort", "i4": "int", "u4": "uint"}
 _NAMES |= {"f4": "float", "f8": "double"}
@@ -220,7 +210,7 @@ def _block(found: dict[str, _Values], names: dict[str, str], path: Path) -> Bloc
     columns = [vertices.values.pop(axis) for axis in sorted(axes)]
     points = in_space(np.stack(columns, axis=1, dtype=np.float64))
     cells = _polygons(faces) if faces.values else _unstripped(_polygons(strips))
-    check_indices(cells.connectivity, len(points))
+    check_range(cells.connectivity, len(points), "a face")
     cell_data = {name: values[cells.sizes >= 3] for name, values in _fields(faces).items()}
     groups: tuple[Group, ...] = ()
     if names and "region" in cell_data:

@@ -9,11 +9,10 @@ import numpy as np
 from fitmesh_io.arrays import Floats, Ints
 from fitmesh_io.cell_types import TRIANGLE, VERTEX
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, warn
 from fitmesh_io.measures import area_vectors
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names
-from fitmesh_io.numerals import MalformedError
 from fitmesh_io.reduction import (
     highest_cells,
     linear,

@@ -10,7 +10,7 @@ import numpy as np
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import CELL_TYPES, HEXAHEDRON, PYRAMID, TETRA, WEDGE
 from fitmesh_io.cells import Cells, offsets_of, spans
-from fitmesh_io.numerals import MalformedError
+from fitmesh_io.errors import MalformedError
 from fitmesh_io.orientation import mirrored
 
 # A shape's numbers of triangles and of quadrilaterals, and the size of its base.

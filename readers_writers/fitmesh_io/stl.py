@@ -10,9 +10,9 @@ import numpy as np
 from fitmesh_io.arrays import Floats, Ints
 from fitmesh_io.cell_types import TRIANGLE
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, blaming, warn
 from fitmesh_io.model import Block, Group
-from fitmesh_io.numerals import MalformedError, blaming, numbers, plain_text, quoted, write_rows
+from fitmesh_io.numerals import numbers, plain_text, quoted, write_rows
 from fitmesh_io.skin import named_runs, skin, triangulated
 from fitmesh_io.text import read_bytes, wide_encoding
 

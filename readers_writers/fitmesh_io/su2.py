@@ -25,24 +25,14 @@ from fitmesh_io.cell_types import (
 )
 from fitmesh_io.cells import Cells, offsets_of, spans
 from fitmesh_io.collapse import with_pinched_hexahedra
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, blaming, warn
 from fitmesh_io.model import KINDS, Block, Group
 from fitmesh_io.names import legal_names, unique
-from fitmesh_io.numerals import (
-    MalformedError,
-    Rows,
-    blaming,
-    check_indices,
-    in_space,
-    plain_text,
-    quoted,
-    without_comments,
-    write_ragged,
-    write_rows,
-)
+from fitmesh_io.numerals import Rows, in_space, plain_text, quoted, without_comments, write_ragged, write_rows
 from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.reduction import merged, solver_mesh, warn_dropped
 from fitmesh_io.text import read_bytes
+from fitmesh_io.validation import check_range
 
 _TYPES = [VERTEX, LINE, TRIANGLE, QUAD, TETRA, HEXAHEDRON, WEDGE, PYRAMID]
 _ILLEGAL = r"[^\w.+-]"  # A configuration file splits its lists of markers at most other characters.
@@ -168,7 +158,7 @@ def _elements(section: _Section, n_points: int) -> Cells:
     if (short := rows.sizes <= sizes).any():
         raise MalformedError(f"element {short.argmax() + 1} of {section.key} has too few points")
     connectivity = rows.values[spans(rows.starts + 1, sizes)]
-    check_indices(connectivity, n_points)
+    check_range(connectivity, n_points, "an element")
     return Cells(types.astype(np.uint8), offsets_of(sizes), connectivity)
 
 

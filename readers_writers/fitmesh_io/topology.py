@@ -59,6 +59,26 @@ def boundary(cells: Cells) -> Facets:
     return every.take(np.sort(order[fresh & np.append(fresh[1:], True)]))
 
 
+def facets_within(cells: Cells, points: Ints) -> Facets:
+    """The facets that have no other points than these. It is quick if they are few, as on a boundary."""
+    chosen = np.zeros(max(cells.connectivity.max(initial=0), points.max(initial=0)) + 1, bool)
+    chosen[points] = True
+    near = np.flatnonzero(cells.touching(chosen))
+    elements, owners = facets(cells.take(near))
+    return Facets(elements, near[owners]).take(np.flatnonzero(elements.within(chosen)))
+
+
+def adjacent_cells(elements: Cells, cells: Cells) -> Ints:
+    """For each element, a cell of which it is a facet, or else one at its first point, or else cell 0."""
+    firsts = elements.connectivity[elements.offsets[:-1]]
+    cell_at = np.zeros(max(cells.connectivity.max(initial=0), firsts.max(initial=0)) + 1, np.int64)
+    cell_at[cells.connectivity] = np.repeat(np.arange(len(cells)), cells.sizes)
+    candidates, owners = facets_within(cells, elements.connectivity)
+    found, places = cell_at[firsts], locate(elements, candidates)
+    found[places >= 0] = owners[places[places >= 0]]
+    return found
+
+
 def locate(wanted: Cells, among: Cells) -> Ints:
     """For each wanted element, the index of one in `among` with the same corners, or -1."""
     ids = element_ids(Cells.concatenate([wanted, among]))

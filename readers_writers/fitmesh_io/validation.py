@@ -7,7 +7,7 @@ import numpy as np
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cell_types import CELL_TYPES, POLYHEDRON
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import FileFormatError
+from fitmesh_io.errors import FileFormatError, MalformedError
 from fitmesh_io.model import Block
 
 _NODES = np.full(256, -1, np.int8)
@@ -28,11 +28,18 @@ def validate(blocks: Sequence[Block]) -> None:
 
 def check_range(indices: Ints, count: int, owner: str, what: str = "point", first: int = 0) -> None:
     """`first` is the number that the file gives to the first of the `count` things."""
-    if indices.size and (indices.min() < first or indices.max() >= count + first):
+    if not indices.size or (not first and _largest_unsigned(indices) < count):
+        return
+    if indices.min() < first or indices.max() >= count + first:
         index = indices[(indices < first) | (indices >= count + first)][0]
-        raise FileFormatError(
+        raise MalformedError(
             f"{owner} refers to {what} {index}, which is out of range (there are {count}, from {first})"
         )
+
+
+def _largest_unsigned(indices: Ints) -> int:
+    """Negative numbers count as huge, so that one pass checks both ends of a range."""
+    return int(indices.astype(np.int64, copy=False).view(np.uint64).max())
 
 
 def _validate_block(block: Block, sizes: dict[str, int]) -> None:
@@ -62,6 +69,16 @@ def _validate_block(block: Block, sizes: dict[str, int]) -> None:
 def _validate_cells(cells: Cells, count: int, owner: str) -> None:
     if len(cells.offsets) != len(cells) + 1 or cells.offsets[-1] != len(cells.connectivity):
         raise FileFormatError(f"the list of points of {owner} is incomplete")
+    if len(cells.counts) != 1 or not 0 < _NODES[cells.types[0]] == cells.common_size:
+        _validate_sizes(cells, owner)
+    check_range(cells.connectivity, count, owner)
+    if POLYHEDRON in cells.counts:
+        if cells.faces is None or cells.face_counts[cells.types == POLYHEDRON].min() < 2:
+            raise FileFormatError("a polyhedron has no faces, or only one")
+        _validate_cells(cells.faces, count, "a polyhedron's face")
+
+
+def _validate_sizes(cells: Cells, owner: str) -> None:
     nodes = _NODES[cells.types]
     if (wrong := np.where(nodes == 0, cells.sizes < 1, cells.sizes != nodes)).any():
         cell = wrong.argmax()
@@ -71,8 +88,3 @@ def _validate_cells(cells: Cells, count: int, owner: str) -> None:
                 "Only linear and quadratic cells, polygons and polyhedra are supported"
             )
         raise FileFormatError(f"{owner} of VTK type {cells.types[cell]} has {cells.sizes[cell]} points")
-    check_range(cells.connectivity, count, owner)
-    if POLYHEDRON in cells.counts:
-        if cells.faces is None or not cells.face_counts[cells.types == POLYHEDRON].all():
-            raise FileFormatError("a polyhedron has no faces")
-        _validate_cells(cells.faces, count, "a polyhedron's face")

@@ -64,7 +64,7 @@ def _arrays(cell_array: Any) -> tuple[Ints, Ints]:
 
 def _cell_array(offsets: Ints, connectivity: Ints) -> Any:
     cell_array = vtkCellArray()
-    # Copies, since a shallow copy of the dataset may outlive NumPy's arrays.
-    arrays = (np.ascontiguousarray(array, np.int64) for array in (offsets, connectivity))
-    cell_array.SetData(*(numpy_to_vtkIdTypeArray(array, deep=True) for array in arrays))
+    # VTK shares the arrays, and keeps them alive for as long as any copy of the dataset uses them.
+    arrays = (np.require(array, np.int64, ["C", "ALIGNED", "WRITEABLE"]) for array in (offsets, connectivity))
+    cell_array.SetData(*map(numpy_to_vtkIdTypeArray, arrays))
     return cell_array

@@ -57,6 +57,7 @@ def gmsh_groups(gmsh, path):
     }
 
 
+@pytest.mark.filterwarnings("ignore:.*no part of a mesh")
 @pytest.mark.parametrize("name", data_names("cgns"))
 def test_real_files_have_their_counts_in_both_containers(name, tmp_path):
     facts, blocks = measured(name), read_blocks(data_file(name))
@@ -76,6 +77,7 @@ def test_real_files_have_their_counts_in_both_containers(name, tmp_path):
         assert_same_fields(block, other)
 
 
+@pytest.mark.filterwarnings("ignore:.*no part of a mesh")
 @pytest.mark.parametrize("name", data_names("cgns"))
 def test_real_files_have_the_cells_that_vtk_finds(name):
     ours, theirs = read_blocks(data_file(name)), to_blocks(pv.read(data_file(name)))
@@ -86,9 +88,11 @@ def test_real_files_have_the_cells_that_vtk_finds(name):
         assert block.dimension == 2 or vtk_volumes(block).min() > 0
 
 
+@pytest.mark.filterwarnings("ignore:.*no part of a mesh")
 def test_conditions_keep_their_names_types_families_and_units(path):
     source = data_file("cgns/cgns_sqnz_s.adf.cgns")
-    fitmesh.read(source).save(path)
+    with pytest.warns(FitmeshWarning, match="not read: reference states"):
+        fitmesh.read(source).save(path)
 
     def conditions(file):
         base = container.load(file).all("CGNSBase_t")[0]
@@ -156,6 +160,25 @@ def test_every_kind_and_number_survives(path):
     groups = [Group(f"g{n}", faces.take(np.array([n])), kind, n + 7) for n, kind in enumerate((*KINDS, ""))]
     (back,) = through_cgns([replace(block, groups=tuple(groups))], path)
     assert [(g.name, g.kind, g.tag) for g in back.groups] == [(g.name, g.kind, g.tag) for g in groups]
+
+
+def test_a_grid_cast_to_unstructured_has_its_names_on_the_right_faces_in_gmsh(path, gmsh):
+    grid = fitmesh.name_patches(pv.ImageData(dimensions=(6, 4, 3)), {"inlet": "imin", "floor": "kmin"})
+    grid.cast_to_unstructured_grid().save(path)
+    assert gmsh_groups(gmsh, path) == {(2, "inlet"): 6, (2, "floor"): 15}
+
+
+def test_the_structured_blocks_that_gmsh_exports_are_joined(path, gmsh):
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.addRectangle(1, 0, 0, 1, 1)
+    gmsh.model.occ.removeAllDuplicates()
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(2, [1, 2], name="fluid")
+    gmsh.model.mesh.setTransfiniteAutomatic()
+    gmsh.model.mesh.generate(2)
+    gmsh.option.setNumber("Mesh.CgnsExportStructured", 1)
+    gmsh.write(str(path))
+    assert len(flatten(read_blocks(path)).points) == len(gmsh.model.mesh.getNodes()[0])
 
 
 def test_joins_are_found_and_written_as_ranges_from_both_sides(path, gmsh):

@@ -292,3 +292,11 @@ def test_fuzzed_trees_are_read_or_refused(layout, sample, monkeypatch):
             read += 1
         node.value = original
     assert 15 < read < 135
+
+
+def test_boundary_values_are_reported_as_unread(read):
+    conditions = condition("PointRange", [[1, 1, 1], [1, 3, 3]])
+    values = Node("DirichletData", "BCData_t", None, [array("Temperature", [300])])
+    conditions.children[0].children.append(text_node("set", "BCDataSet_t", "BCWall", [values]))
+    with pytest.warns(FitmeshWarning, match="not read: boundary values"):
+        read(zone(conditions))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import meshio
 import numpy as np
 import pytest
 import pyvista as pv
@@ -123,3 +124,31 @@ def test_what_pyvistas_openfoam_reader_returns_is_saved_with_its_patches(mesh, t
     (block,) = read_blocks(tmp_path / "copy.msh")
     assert block.n_cells == 12
     assert named_parts(block)["floor"][1] == named_parts(to_blocks(mesh)[0])["floor"][1]
+
+
+def test_patch_types_are_recovered_from_the_case_behind_pyvistas_openfoam_reader(tmp_path):
+    kinds = {"floor": "wall", "inlet": "inlet", "lid": "symmetry"}
+    box = pv.ImageData(dimensions=(4, 3, 3))
+    named = fitmesh.name_patches(box, {"floor": "z=min", "inlet": "x=min", "lid": "z=max"}, kinds=kinds)
+    fitmesh.write(named, tmp_path / "case/x.foam")
+    pv.read(tmp_path / "case/x.foam").save(tmp_path / "copy.msh")
+    assert {group.name: group.kind for group in read_blocks(tmp_path / "copy.msh")[0].groups} == kinds
+
+
+@pytest.mark.parametrize("name", ["a.su2", "case/a.foam"])
+def test_numbered_boundary_cells_become_a_solvers_patches(name, tmp_path):
+    faces = [3, 0, 2, 1, 3, 0, 1, 3]
+    mesh = pv.UnstructuredGrid([4, 0, 1, 2, 3, *faces], [10, 5, 5], np.eye(4)[[3, 0, 1, 2], :3])
+    mesh.cell_data["id"] = [1, 2, 3]
+    with collecting_warnings():
+        fitmesh.write(mesh, tmp_path / name, regions="id")
+    patches = fitmesh.patches(fitmesh.read(tmp_path / name))
+    assert {name: patches[name].n_cells for name in ("id_2", "id_3")} == {"id_2": 1, "id_3": 1}
+
+
+@pytest.mark.parametrize("name", ["a.vtu", "a.vtk"])
+def test_a_filters_remarks_stay_out_of_files(name, tmp_path):
+    sites = pv.PolyData(np.random.default_rng(0).random((12, 3)))
+    surface = fitmesh.cubic_surface(sites)
+    fitmesh.write(surface, tmp_path / name)
+    assert len(meshio.read(tmp_path / name).points) == surface.n_points

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 
-from fitmesh_io import from_meshio, meshio_bridge, read, to_meshio, write
+from fitmesh_io import from_meshio, meshio_formats, read, to_meshio, write
 from fitmesh_io.cell_types import POLYGON
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
@@ -61,16 +61,16 @@ def test_formats_with_names_keep_them(suffix, tmp_path):
 
 def test_a_format_with_numbers_says_which_name_has_which(tmp_path):
     with pytest.warns(FitmeshWarning, match="floor is 3, inlet is 4"):
-        meshio_bridge.write([named_box()], tmp_path / "a.mesh")
-    assert places(meshio_bridge.read(tmp_path / "a.mesh")[0])["surface_4"] == places(named_box())["inlet"]
+        meshio_formats.write([named_box()], tmp_path / "a.mesh")
+    assert places(meshio_formats.read(tmp_path / "a.mesh")[0])["surface_4"] == places(named_box())["inlet"]
 
 
 @pytest.mark.parametrize("suffix", [".dat", ".mdpa", ".post", ".f3grid", ".ugrid"])
 def test_other_formats_keep_the_cells_and_name_their_losses(suffix, tmp_path):
     with pytest.warns(FitmeshWarning) as caught:
-        meshio_bridge.write([named_box()], tmp_path / f"a{suffix}")
+        meshio_formats.write([named_box()], tmp_path / f"a{suffix}")
     assert any("floor" in str(warning.message) for warning in caught)
-    assert meshio_bridge.read(tmp_path / f"a{suffix}")[0].cells.counts[12] == 12
+    assert meshio_formats.read(tmp_path / f"a{suffix}")[0].cells.counts[12] == 12
 
 
 def test_a_writer_that_skips_cells_is_refused(tmp_path):
@@ -85,7 +85,7 @@ def test_a_writer_that_skips_cells_is_refused(tmp_path):
 def test_bad_files_neither_hang_nor_exit(name, text, tmp_path):
     (tmp_path / name).write_text(text)
     with pytest.raises(FileFormatError, match=name):
-        meshio_bridge.read(tmp_path / name)
+        meshio_formats.read(tmp_path / name)
 
 
 def test_registered_formats(tmp_path):
@@ -107,3 +107,19 @@ def test_registered_formats(tmp_path):
     assert np.array_equal(read(tmp_path / "twice.xyz").points, 2 * box().points)
     assert not cgnscheck_errors(tmp_path / "b.cgns")
     assert "Mesh OK" in check_mesh(tmp_path / "case")
+
+
+@pytest.mark.parametrize("number", [4, 5, 6, 7, 11, 17, 18, 19])
+def test_med_solids_have_the_node_order_that_gmsh_uses(number, tmp_path, gmsh):
+    mesh = gmsh.model.mesh
+    count, places = mesh.getElementProperties(number)[3:5]
+    volume = gmsh.model.addDiscreteEntity(3)
+    mesh.addNodes(3, volume, range(1, count + 1), places)
+    mesh.addElementsByType(volume, number, [1], range(1, count + 1))
+    gmsh.model.addPhysicalGroup(3, [volume], name="solid")
+    for name in "a.msh", "a.med":
+        gmsh.write(str(tmp_path / name))
+    expected, found = read(tmp_path / "a.msh"), read(tmp_path / "a.med")
+    assert np.array_equal(found.get_cell(0).points, expected.get_cell(0).points)
+    write(expected, tmp_path / "b.med")
+    assert np.array_equal(*(meshio.read(tmp_path / name).cells[0].data for name in ("a.med", "b.med")))

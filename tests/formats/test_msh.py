@@ -9,6 +9,7 @@ from vtkmodules.vtkCommonDataModel import vtkGenericCell
 from fitmesh_io.cell_types import CELL_TYPES, TETRA, TRIANGLE
 from fitmesh_io.cells import Cells
 from fitmesh_io.errors import FileFormatError, FitmeshWarning
+from fitmesh_io.measures import centres
 from fitmesh_io.model import Block, Group
 from fitmesh_io.msh import format as msh
 from fitmesh_io.msh.elements import ELEMENT_TYPES, GMSH_NUMBERS, PYRAMID_14
@@ -136,7 +137,8 @@ def test_everything_survives_a_round_trip(flavour, gmsh, tmp_path):
     views = {gmsh.view.option.getString(tag, "Name"): tag for tag in gmsh.view.getTags()}
     for name, values in [*block.point_data.items(), *block.cell_data.items()]:
         _, tags, rows, _, _ = gmsh.view.getModelData(views[name], 0)
-        assert np.array_equal(np.squeeze(rows), values[tags.astype(int) - 1])
+        own = np.argsort(tags)[: len(values)]  # Boundary elements come after the cells.
+        assert np.array_equal(np.squeeze(rows)[own], values)
     gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)  # In version 2, it does by default.
     gmsh.open(str(tmp_path / "box.msh"))
     periodic = [gmsh.model.mesh.getPeriodicNodes(*entity) for entity in gmsh.model.getEntities(2)]
@@ -251,3 +253,18 @@ def test_errors_name_the_file_and_the_cause(text, cause, tmp_path):
     (tmp_path / "bad.msh").write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" * text.startswith("$") + text)
     with pytest.raises(FileFormatError, match=f"bad.msh.*{cause}"):
         msh.read(tmp_path / "bad.msh")
+
+
+def test_meshio_reads_cell_fields_beside_patches(tmp_path):
+    block = labelled_box()
+    middles = centres(block.points, block.cells)
+    block = replace(block, links=(), point_data={}, cell_data={"middle": middles})
+    msh.write([block], tmp_path / "a.msh")
+    mesh = meshio.gmsh.read(tmp_path / "a.msh")
+    for cells, values in zip(mesh.cells, mesh.cell_data["middle"], strict=True):
+        owners = np.abs(values[:, None] - middles).sum(axis=2).argmin(axis=1)
+        corners = block.cells.connectivity.reshape(-1, 8)[owners]
+        assert np.array_equal(values, middles[owners])
+        assert all(row[0] in own for row, own in zip(cells.data, corners, strict=True))
+        assert cells.dim < 2 or (cells.data[:, :, None] == corners[:, None]).any(axis=2).all()
+    assert_same_fields(block, msh.read(tmp_path / "a.msh")[0])

@@ -108,7 +108,7 @@ def test_a_grid_in_the_xz_plane_is_two_dimensional(tmp_path):
     ("old", "new", "cause"),
     [
         ("NELEM = 2", "NELEM= 3", "promises 3 lines"),
-        ("3 0 1", "3 0 4", "index 4"),
+        ("3 0 1", "3 0 4", "point 4, which is out of range"),
         ("5 0 1 2 0", "7 0 1 2 0", "type 7"),
         ("NMARK= 1", "NMARK= 2", "promises 2 markers"),
         ("NDIME=2", "NZONE= 2\nNDIME=2", "promises 2 zones"),

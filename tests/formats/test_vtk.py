@@ -6,6 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import pyvista as pv
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 import fitmesh
 from fitmesh_io.cell_types import LINE, TRIANGLE, WEDGE
@@ -16,6 +17,7 @@ from fitmesh_io.files import read_blocks, write_blocks
 from fitmesh_io.model import Block, Group
 from lattice_blocks import brick
 from samples import assert_same_fields, corner_sets, labelled_box, named_parts, vtk_volumes
+from shapes import as_polyhedra
 
 
 @pytest.mark.parametrize("suffix", [".vtk", ".vtu", ".vts", ".vtm", ".vtr"])
@@ -247,7 +249,7 @@ def test_labels_written_in_version_1_still_open():
                 "details": {},
             }
         ],
-        "fingerprint": "8:3:22aeaff5f26dd48c",
+        "fingerprint": "8:3:2c13a350b3c06ef8",
     }
     mesh = pv.ImageData(dimensions=(4, 2, 1))
     mesh.field_data["fitmesh_labels"] = np.array(list(json.dumps(header).encode()), np.uint8)
@@ -258,3 +260,24 @@ def test_labels_written_in_version_1_still_open():
     assert (edges.types.tolist(), edges.connectivity.tolist()) == ([LINE, LINE], [0, 1, 1, 2])
     assert (cells.tolist(), link.points.tolist(), link.donor_points.tolist()) == ([0, 2], [0, 4], [3, 7])
     assert link.transform[0, 3] == 3
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZMA"])
+@pytest.mark.parametrize("mode", ["Ascii", "Binary", "Appended", "raw"])
+@pytest.mark.parametrize("name", ["offsets", "face_offsets", "polyhedron_to_faces", "polyhedron_offsets"])
+def test_a_huge_offset_is_an_error_in_every_encoding(name, mode, compressor, tmp_path):
+    """VTK would abort. The bad values are written as field data, which then takes the real array's place."""
+    mesh = to_dataset(as_polyhedra(brick((2, 2, 2))))
+    mesh.field_data["bad"] = np.full(6, 10**14)
+    writer = vtkXMLUnstructuredGridWriter(file_name=str(tmp_path / "a.vtu"), input_data=mesh)
+    getattr(writer, f"SetDataModeTo{mode.replace('raw', 'Appended')}")()
+    getattr(writer, f"SetCompressorTypeTo{compressor}")()
+    writer.SetEncodeAppendedData(mode != "raw")
+    writer.Write()
+    assert fitmesh.read(tmp_path / "a.vtu").n_cells == 1
+    content = (tmp_path / "a.vtu").read_bytes()
+    array = rb'<DataArray[^>]*Name="%b"[^>]*(?:/>|>[^<]*</DataArray>)'
+    bad = re.search(array % b"bad", content)[0].replace(b'"bad"', b'"%b"' % name.encode())
+    (tmp_path / "a.vtu").write_bytes(re.sub(array % name.encode(), bad, content))
+    with pytest.raises(FileFormatError, match=f"promise {10**14} values"):
+        fitmesh.read(tmp_path / "a.vtu")

@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import replace
 
@@ -89,3 +90,26 @@ def test_user_dict_passes_through():
     mesh = pv.Sphere()
     mesh.user_dict["part"] = "ball"
     assert to_dataset(to_blocks(mesh)).user_dict == {"part": "ball"}
+
+
+@pytest.mark.parametrize("mixed", [False, True])
+@pytest.mark.parametrize("other", [1, 8192, 9999])
+def test_swapping_two_cells_of_a_large_mesh_is_noticed(mixed, other):
+    (grid,) = to_blocks(pv.ImageData(dimensions=(101, 101, 1)))
+    cells = Cells.concatenate([grid.cells, Cells.uniform(VERTEX, [0] * mixed)])
+    block = replace(grid, layout=cells, groups=(Group("first", np.array([0])),))
+    order = np.arange(len(cells))
+    order[[0, other]] = other, 0
+    labelled = replace(block, groups=(), field_data=labels.encode(block))
+    assert labels.decode(labelled if mixed else replace(labelled, layout=grid.shape)).groups
+    with pytest.warns(FitmeshWarning, match="stale"):
+        assert not labels.decode(replace(labelled, layout=cells.take(order))).groups
+
+
+def test_a_shallow_copy_outlives_the_arrays_that_it_was_made_from():
+    (grid,) = to_blocks(pv.ImageData(dimensions=(40, 40, 40)))
+    expected = grid.cells.connectivity
+    copy = to_dataset(replace(grid, layout=Cells.lattice(grid.point_ids))).copy(deep=False)
+    gc.collect()
+    litter = [np.full_like(expected, -1) for _ in range(4)]
+    assert np.array_equal(copy.cell_connectivity, expected), len(litter)

@@ -69,8 +69,7 @@ def make(source: str, options: Namespace) -> Made:
         duplicates=options.duplicates,
         progress_bar=options.progress_bar,
     )
-    # The summary says it, and few formats could hold it.
-    method = str(surface.field_data.pop("method")[0])
+    method = str(surface.field_data["method"][0])
     return Made(surface, {"sites": survey.n_points, "method": method})
 
 

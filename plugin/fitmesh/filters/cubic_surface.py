@@ -16,7 +16,7 @@ from fitmesh.surfaces.sampling import on_grid, refine
 from fitmesh_io.cell_types import LINE, VERTEX
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_dataset
-from fitmesh_io.model import Block
+from fitmesh_io.model import REMARKS, Block
 from fitmesh_io.topology import locate
 
 _COMFORTABLE_CELLS = 200_000
@@ -112,6 +112,7 @@ def cubic_surface(
         tuple(height_fields.named_edges(samples.points, samples.cells, inner)),
         point_data=point_data,
         field_data={**block.field_data, "method": np.array([surface.method])},
+        details={REMARKS: ["method"]},
     )
     if counts is None and parents is not None:
         result = _with_names_of(block, result, parents, surface.rows, along)

@@ -10,7 +10,7 @@ from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.model import Block, Group
 from fitmesh_io.reduction import taken
-from fitmesh_io.topology import facets, locate
+from fitmesh_io.topology import facets_within, locate
 
 
 def patches(mesh: pv.DataSet | pv.MultiBlock, *, regions: bool = False) -> pv.MultiBlock:
@@ -43,13 +43,8 @@ def _regions(block: Block) -> list[tuple[Group, Block]]:
 def _patches(block: Block) -> list[tuple[Group, Block]]:
     if not block.patches:
         return []
-    # Only cells at the patches can own their facets, and they are few.
-    on_patch = np.zeros(len(block.points), bool)
-    for _, elements in block.patches:
-        on_patch[elements.connectivity] = True
-    near = block.cells.touching(on_patch)
-    candidates = facets(block.cells.take(near)).elements
-    candidates = candidates.take(candidates.within(on_patch))
+    on_patches = np.concatenate([elements.connectivity for _, elements in block.patches])
+    candidates = facets_within(block.cells, on_patches).elements
     return [(group, _piece(block, _outward(elements, candidates))) for group, elements in block.patches]
 
 

@@ -1,6 +1,7 @@
 """Read and write CGNS files. Each zone is a block."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -36,11 +37,28 @@ _IN_ZONES = (
     "CellData",
     "FieldData",
 )
+_PHYSICS = {
+    "ReferenceState_t": "reference states",
+    "BCData_t": "boundary values",
+    "BCProperty_t": "wall functions and areas of boundaries",
+    "FlowEquationSet_t": "flow equations",
+    "ConvergenceHistory_t": "convergence histories",
+    "IntegralData_t": "integrals",
+    "Gravity_t": "gravity",
+    "Axisymmetry_t": "the axis of symmetry",
+    "RotatingCoordinates_t": "rotating frames",
+    "RigidGridMotion_t": "grid motions",
+    "ArbitraryGridMotion_t": "grid motions",
+    "ParticleZone_t": "particles",
+}
+_DEEPEST_PHYSICS = 5  # Of boundary values. Links can make a tree endless.
 
 
 def read(path: Path) -> list[Block]:
-    blocks = []
-    for zone, connections in read_links(_zones(container.load(path))).items():
+    root, blocks = container.load(path), []
+    if unread := listed(_unread(root)):
+        warn(f"These parts of {path.name} are no part of a mesh, and were not read: {unread}.")
+    for zone, connections in read_links(_zones(root)).items():
         point_data, cell_data, field_data = read_fields(zone)
         block = replace(
             zone.block,
@@ -53,6 +71,17 @@ def read(path: Path) -> list[Block]:
         )
         blocks.append(block)
     return verified(blocks)
+
+
+def _unread(node: Node, depth: int = 0) -> Iterator[str]:
+    """What a file says about the flow problem, for which a dataset has no place."""
+    for child in node.children:
+        if child.label in _PHYSICS:
+            yield _PHYSICS[child.label]
+        elif child.label == "ZoneSubRegion_t" and child.all("DataArray_t"):
+            yield "values on subregions"
+        elif depth < _DEEPEST_PHYSICS:
+            yield from _unread(child, depth + 1)
 
 
 def _zones(root: Node) -> list[Zone]:

@@ -27,13 +27,14 @@ def read_links(zones: list[Zone]) -> dict[Zone, Connections]:
     """A file states each connection from both sides, of which the first is kept."""
     found = {zone: Connections([], [], [np.zeros(0, np.int64)]) for zone in zones}
     by_path = {(zone.base.name, zone.node.name): zone for zone in zones}
-    by_name = {zone.node.name: zone for zone in zones}
+    # gmsh writes a zone's name with underscores, and with spaces where it is a donor.
+    by_name = {zone.node.name.replace(" ", "_"): zone for zone in zones}
     seen, skipped = set(), []
     for zone in zones:
         skipped += [node.name for node in zone.node.under("ZoneGridConnectivity_t", "OversetHoles_t")]
         for node in zone.node.under("ZoneGridConnectivity_t", "GridConnectivity1to1_t", "GridConnectivity_t"):
             base, _, name = node.text.strip("/").rpartition("/")
-            donor = by_path.get((base or zone.base.name, name), by_name.get(name))
+            donor = by_path.get((base or zone.base.name, name), by_name.get(name.replace(" ", "_")))
             faces = _faces(zone, node, "")
             link = None if donor is None else _link(zone, donor, node, faces)
             if faces and (link is None or link.transform is not None):

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from fitmesh_io.arrays import Array, Floats, Ints
-from fitmesh_io.cells import Cells, offsets_of
-from fitmesh_io.errors import warn
+from fitmesh_io.cells import Cells, offsets_of, widened
+from fitmesh_io.errors import MalformedError, warn
 from fitmesh_io.groups import united
 from fitmesh_io.links import verified
 from fitmesh_io.model import KINDS, Block, Group, Link
 from fitmesh_io.msh.content import ENTITY_NAMES, Batch, Content, Key, View, default_name
 from fitmesh_io.msh.elements import ELEMENT_TYPES, PYRAMID_14, to_vtk_order
 from fitmesh_io.names import unique
-from fitmesh_io.numerals import MalformedError, as_type
+from fitmesh_io.numerals import as_type
 from fitmesh_io.topology import distinct
 
 
@@ -46,7 +46,7 @@ class _Numbering:
     def find(self, tags: Ints) -> Ints:
         """The index of each tag, or -1."""
         if self._gapless:
-            places = np.subtract(tags, self._first, dtype=np.int64, order="C")
+            places = widened(tags if tags.ndim == 2 else tags[:, None], -self._first).reshape(tags.shape)
             if places.view(np.uint64).max(initial=0) >= len(self.tags):  # Negative ones count as huge.
                 places[(places < 0) | (places >= len(self.tags))] = -1
             return places
@@ -203,7 +203,7 @@ def _fields(
             known = places >= 0
             table[places[known] if merged is None else merged[places[known]]] = view.values[known]
             outside += int((~known).sum())
-        if outside:
+        if outside and not content.extras.get("copied values"):
             warn(f"Dropped {outside} values of {name!r} that are not on the mesh's cells or points.")
         stored = _extra(content, section, dict).get(name)
         title = unique(f"{name}_{step}" if name in fields else name, set(fields))

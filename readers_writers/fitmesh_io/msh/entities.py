@@ -21,6 +21,7 @@ from fitmesh_io.msh.elements import GMSH_NUMBERS, to_gmsh_order
 from fitmesh_io.names import legal_names, unique
 from fitmesh_io.numerals import as_doubles
 from fitmesh_io.reduction import retyped, warn_dropped
+from fitmesh_io.topology import adjacent_cells
 
 _ILLEGAL, _LONGEST = r'["\\]', 127
 
@@ -36,22 +37,33 @@ def to_content(blocks: Sequence[Block]) -> Content:
     warn_dropped("Gmsh", "empty groups", (group.name for group in block.groups if not len(group.members)))
     physicals = _Physicals(block, content)
     _add_elements(content, physicals, block.cells, block.regions, 1)
-    cell_tags = [batch.tags for batch in content.batches]
     if not block.n_cells or any(DIMENSIONS[number] < block.dimension for number in block.cells.counts):
         content.extras["cells"] = [default_name(key) for key in content.entities if key[0] < block.dimension]
-    _add_elements(content, physicals, *patch_elements(block.patches), block.n_cells + 1)
+    elements, patches = patch_elements(block.patches)
+    _add_elements(content, physicals, elements, patches, block.n_cells + 1)
     content.batches.sort(key=lambda batch: batch.dimension)
     if not content.entities:
         content.entities[0, 1] = ()
     for link in block.links:
         _add_period(content, link, block.dimension)
-    _add_views(content, "NodeData", block.point_data, [content.nodes[0][0]])
-    _add_views(content, "ElementData", block.cell_data, cell_tags)
+    _add_fields(content, block, elements)
+    return content
+
+
+def _add_fields(content: Content, block: Block, elements: Cells) -> None:
+    """The `elements` of patches take the values of their cells, since meshio needs one for every element."""
+    node_tags = content.nodes[0][0]
+    _add_views(content, "NodeData", block.point_data, node_tags, node_tags - 1)
+    if block.cell_data and content.batches:
+        tags = np.concatenate([batch.tags for batch in content.batches])
+        cells = np.concatenate([np.arange(block.n_cells), adjacent_cells(elements, block.cells)])
+        _add_views(content, "ElementData", block.cell_data, tags, cells[tags - 1])
+        if len(elements):
+            content.extras["copied values"] = True
     plain = {name: array.tolist() for name, array in block.field_data.items() if array.dtype.kind in "biufU"}
     if plain:
         content.extras["field data"] = plain
     warn_dropped("Gmsh", "fields", block.field_data.keys() - plain.keys())
-    return content
 
 
 class _Physicals:
@@ -178,13 +190,12 @@ def _entities_within(content: Content, points: Ints, mesh_dimension: int) -> dic
     return {key: size for key, size in sizes.items() if key not in outside}
 
 
-def _add_views(content: Content, section: str, fields: Mapping[str, Array], tags: list[Ints]) -> None:
-    """Values go in the file's order, since some readers ignore their tags."""
+def _add_views(content: Content, section: str, fields: Mapping[str, Array], tags: Ints, rows: Ints) -> None:
+    """Each tag gets its row of the fields. They are in the file's order, since some readers ignore tags."""
     numeric = {name: values for name, values in fields.items() if values.dtype.kind in "biuf" and values.size}
     warn_dropped("Gmsh", "fields", (name for name in fields if name not in numeric))
     for name, legal in legal_names(numeric, "Gmsh", illegal=_ILLEGAL, limit=_LONGEST).items():
-        order = np.concatenate(tags)
-        table = as_doubles(numeric[name], name).reshape(len(order), -1).take(order - 1, axis=0)
-        content.views.append(View(section, legal, 0, order, table))
+        table = as_doubles(numeric[name], name).take(rows, axis=0).reshape(len(tags), -1)
+        content.views.append(View(section, legal, 0, tags, table))
         if numeric[name].dtype != np.float64:
             content.extras.setdefault(section, {})[legal] = numeric[name].dtype.name

@@ -5,14 +5,13 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, blaming, warn
 from fitmesh_io.model import Block
 from fitmesh_io.msh import version2, version4
 from fitmesh_io.msh.assembly import to_block
 from fitmesh_io.msh.content import Content, View
 from fitmesh_io.msh.entities import to_content
 from fitmesh_io.msh.stream import Stream, write_tagged
-from fitmesh_io.numerals import MalformedError, blaming
 from fitmesh_io.text import read_bytes
 
 _EXTRAS = "Fitmesh"
@@ -29,6 +28,8 @@ def write(blocks: list[Block], path: Path, *, version: str = "4.1", binary: bool
     if module is None:
         raise FileFormatError(f"Gmsh files are written in version 4.1 or 2.2, not {version!r}.")
     content = to_content(blocks)
+    if module is version2:
+        content = version2.with_repeats(content)
     with path.open("wb") as file:
         file.write(f"$MeshFormat\n{version} {binary:d} 8\n".encode() + b"\1\0\0\0\n" * binary)
         file.write(b"$EndMeshFormat\n")

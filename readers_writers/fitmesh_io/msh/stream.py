@@ -6,8 +6,9 @@ from typing import BinaryIO
 import numpy as np
 
 from fitmesh_io.arrays import Array
+from fitmesh_io.errors import MalformedError
 from fitmesh_io.msh.elements import ELEMENT_TYPES, ElementType
-from fitmesh_io.numerals import MalformedError, numbers, plain_text, quoted, whole, write_rows
+from fitmesh_io.numerals import numbers, plain_text, quoted, whole, write_rows
 from fitmesh_io.text import decode, wide_encoding
 
 _HEADER = re.compile(rb"\$MeshFormat\s+(\d)(?:[.,](\d))?\d*\s+([01])\s+(\d)[ \t\r]*\n?")

@@ -1,14 +1,17 @@
 """The nodes, elements and periodic links of MSH 2, in which each element carries its own group and entity."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from fitmesh_io.arrays import Array, Ints
+from fitmesh_io.cells import offsets_of
+from fitmesh_io.errors import MalformedError
 from fitmesh_io.msh.content import Batch, Content, Period
 from fitmesh_io.msh.stream import Stream, element_type, write_binary, write_tagged
-from fitmesh_io.numerals import MalformedError, Rows, numbers, whole, write_rows
+from fitmesh_io.numerals import Rows, numbers, whole, write_rows
 
 
 def read_section(stream: Stream, content: Content) -> bool:
@@ -30,6 +33,27 @@ def read_section(stream: Stream, content: Content) -> bool:
         case _:
             return False
     return True
+
+
+def with_repeats(content: Content) -> Content:
+    """An element in several groups is written once for each, with a new number, as Gmsh does."""
+    if all(len(batch.physicals) < 2 for batch in content.batches):
+        return content
+    bounds = offsets_of([len(batch.tags) for batch in content.batches])
+    batches, rows, last = [], [], bounds[-1]
+    for batch, start in zip(content.batches, bounds, strict=False):
+        places = np.arange(len(batch.tags))
+        batches.append(batch._replace(physicals=batch.physicals[:1]))
+        for physical in batch.physicals[1:]:
+            batches.append(batch._replace(physicals=(physical,), tags=last + 1 + places))
+            last += len(places)
+        rows += [start + places] * max(len(batch.physicals), 1)
+    tags, order = np.concatenate([batch.tags for batch in batches]), np.concatenate(rows)
+    views = [
+        view._replace(tags=tags, values=view.values[order]) if view.section == "ElementData" else view
+        for view in content.views
+    ]
+    return replace(content, batches=batches, views=views)
 
 
 def write_sections(file: BinaryIO, content: Content, binary: bool) -> None:
@@ -139,20 +163,13 @@ def _periods(stream: Stream) -> Iterator[Period]:
 
 
 def _write_elements(file: BinaryIO, batches: list[Batch], binary: bool) -> None:
-    """An element in several groups is written once for each, with a new number, as Gmsh does."""
-    count = sum(len(batch.tags) for batch in batches)
-    file.write(b"$Elements\n%d\n" % sum(len(b.tags) * max(len(b.physicals), 1) for b in batches))
-    for batch in batches:
-        for repeat, physical in enumerate(batch.physicals or (0,)):
-            tags = batch.tags
-            if repeat:
-                tags, count = count + 1 + np.arange(len(tags)), count + len(tags)
-            if binary:
-                file.write(np.array([batch.number, len(tags), 2], "<i4").data)
-                write_binary(
-                    file, "<i4", tags, np.broadcast_to([physical, batch.entity], (len(tags), 2)), batch.nodes
-                )
-            else:
-                labels = b" %d 2 %d %d" % (batch.number, physical, batch.entity)
-                write_rows(file, b"%d" + labels + b" %d" * batch.nodes.shape[1] + b"\n", tags, batch.nodes)
+    file.write(b"$Elements\n%d\n" % sum(len(batch.tags) for batch in batches))
+    for number, entity, physicals, tags, nodes in batches:
+        (physical,) = physicals or (0,)
+        if binary:
+            file.write(np.array([number, len(tags), 2], "<i4").data)
+            write_binary(file, "<i4", tags, np.broadcast_to([physical, entity], (len(tags), 2)), nodes)
+        else:
+            labels = b" %d 2 %d %d" % (number, physical, entity)
+            write_rows(file, b"%d" + labels + b" %d" * nodes.shape[1] + b"\n", tags, nodes)
     file.write(b"\n" * binary + b"$EndElements\n")

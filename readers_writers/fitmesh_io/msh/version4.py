@@ -6,9 +6,10 @@ from typing import BinaryIO
 import numpy as np
 
 from fitmesh_io.arrays import Array
+from fitmesh_io.errors import MalformedError
 from fitmesh_io.msh.content import Batch, Content, Key, Period
 from fitmesh_io.msh.stream import Stream, element_type, write_binary
-from fitmesh_io.numerals import MalformedError, write_rows
+from fitmesh_io.numerals import write_rows
 
 _BINARY_TYPES = {"i": "<i4", "s": "<i8", "d": "<f8"}
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fitmesh_io.arrays import Array
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, warn
 from fitmesh_io.model import Block
 from fitmesh_io.names import legal_names
-from fitmesh_io.numerals import MalformedError, as_doubles, as_type, numbers
+from fitmesh_io.numerals import as_doubles, as_type, numbers
 from fitmesh_io.openfoam.patches import Patch
 from fitmesh_io.openfoam.syntax import ILLEGAL, WIDTHS, Entries, dictionary, existing, header, opened, spelled
 from fitmesh_io.reduction import warn_dropped

@@ -8,11 +8,11 @@ import numpy as np
 from fitmesh_io.arrays import Ints
 from fitmesh_io.cell_types import VERTEX
 from fitmesh_io.cells import Cells
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, MalformedError, warn
 from fitmesh_io.links import verified
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.names import unique
-from fitmesh_io.numerals import MalformedError, check_indices, numbers
+from fitmesh_io.numerals import numbers
 from fitmesh_io.openfoam.cyclic import to_link
 from fitmesh_io.openfoam.fields import read_fields
 from fitmesh_io.openfoam.patches import to_group
@@ -20,6 +20,7 @@ from fitmesh_io.openfoam.syntax import Entries, existing, integers, opened
 from fitmesh_io.orientation import mirrored
 from fitmesh_io.solids import recover
 from fitmesh_io.topology import locate
+from fitmesh_io.validation import check_range
 
 
 def read_region(folders: list[Path], name: str) -> Block:
@@ -29,7 +30,7 @@ def read_region(folders: list[Path], name: str) -> Block:
         points = source.array("vector")
     with opened(mesh.required("faces"), 0) as source:
         faces = Cells.polygons(*source.faces())
-        check_indices(faces.connectivity, len(points))
+        check_range(faces.connectivity, len(points), "a face")
         if not len(faces) or faces.sizes.min() < 3:
             raise MalformedError("it has no faces, or one with fewer than three points")
     cells = _cells(mesh, faces)
@@ -70,7 +71,7 @@ def _cells(mesh: _MeshFiles, faces: Cells) -> Cells:
         owners = source.array("label")
         if len(owners) != len(faces):
             raise MalformedError(f"it gives owners to {len(owners)} faces, but there are {len(faces)}")
-        check_indices(owners, len(faces), "cell")
+        check_range(owners, len(faces), "a face", "cell")
     with opened(mesh.required("neighbour"), len(faces)) as source:
         neighbours = source.array("label")
         neighbours = neighbours[: np.count_nonzero(neighbours != -1)]  # Old files pad the list with -1.
@@ -78,7 +79,7 @@ def _cells(mesh: _MeshFiles, faces: Cells) -> Cells:
             raise MalformedError(
                 f"it gives neighbours to {len(neighbours)} faces, but there are {len(faces)}"
             )
-        check_indices(neighbours, len(faces), "cell")
+        check_range(neighbours, len(faces), "a face", "cell")
         return recover(faces, owners, neighbours)
 
 
@@ -110,7 +111,7 @@ def _zones(mesh: _MeshFiles, faces: Cells, n_cells: int, n_points: int) -> list[
         with opened(path, count) as source:
             for name, entries in source.named_dictionaries():
                 ids = integers(entries.get(f"{what}Labels", ""), count)
-                check_indices(ids, count, what)
+                check_range(ids, count, f"the zone {name!r}", what)
                 if what == "face":
                     flips = integers(entries.get("flipMap", ""), count)
                     turned = mirrored(faces.take(ids), flips != 0 if len(flips) == len(ids) else ids < 0)

@@ -13,7 +13,8 @@ import numpy as np
 
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cells import offsets_of
-from fitmesh_io.numerals import MalformedError, blaming, numbers, plain_text, quoted, write_rows
+from fitmesh_io.errors import MalformedError, blaming
+from fitmesh_io.numerals import numbers, plain_text, quoted, write_rows
 from fitmesh_io.text import decode, read_bytes, wide_encoding
 
 Entries = dict[str, Any]

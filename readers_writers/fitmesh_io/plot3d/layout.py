@@ -13,8 +13,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fitmesh_io.arrays import Array, Floats, Ints
-from fitmesh_io.errors import FileFormatError
-from fitmesh_io.numerals import MalformedError, numbers, plain_text
+from fitmesh_io.errors import FileFormatError, MalformedError
+from fitmesh_io.numerals import numbers, plain_text
 from fitmesh_io.text import wide_encoding
 
 _MOST_BLOCKS = 100_000
@@ -148,11 +148,8 @@ def _records(content: bytes, order: Literal["little", "big"], marker: int) -> li
 
 
 def _text_streams(content: bytes) -> Iterator[Stream]:
-    try:
-        text = _without_title(plain_text(content))
-        values = _numbers(text)
-    except MalformedError as cause:
-        raise FileFormatError(str(cause)) from None
+    text = _without_title(plain_text(content))
+    values = _numbers(text)
     first_count = len(re.findall(rb"[^\s,;]+", text.lstrip()[:200].partition(b"\n")[0]))
     # Line ends mean nothing to Fortran, so they only settle which reading is tried first.
     for hint in first_count, None:

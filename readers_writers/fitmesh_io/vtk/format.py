@@ -9,11 +9,10 @@ import numpy as np
 
 from fitmesh_io import labels, links
 from fitmesh_io.cell_types import WEDGE, WEDGE_15, WEDGE_18
-from fitmesh_io.errors import FileFormatError, warn
+from fitmesh_io.errors import FileFormatError, blaming, warn
 from fitmesh_io.flatten import flatten
 from fitmesh_io.formats import FORMATS
 from fitmesh_io.model import Block
-from fitmesh_io.numerals import blaming
 from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.text import decode
 from fitmesh_io.validation import validate

@@ -114,7 +114,11 @@ class _Stream:
         if type_name == "bit":
             return np.unpackbits(np.frombuffer(self._take((count + 7) // 8), np.uint8), count=count)
         stored = np.dtype(">i4") if type_name == "vtkidtype" else dtype.newbyteorder(">")
-        return np.frombuffer(self._take(count * stored.itemsize), stored).astype(dtype)
+        return self.raw(count, stored).astype(dtype)
+
+    def raw(self, count: int, stored: np.dtype) -> Array:
+        """A view of the next binary values."""
+        return np.frombuffer(self._take(count * stored.itemsize), stored)
 
     def _text_array(self, count: int, dtype: np.dtype) -> Array:
         end = self._find(_NOT_IN_NUMBERS, self._at)
@@ -144,7 +148,7 @@ class _Stream:
 
     def _take(self, size: int) -> memoryview:
         start, self._at = self._at, self._at + size
-        if self._at > len(self._content):
+        if not start <= self._at <= len(self._content):
             raise FileFormatError("it is truncated, or promises more than it holds")
         return memoryview(self._content)[start : self._at]
 
@@ -189,7 +193,7 @@ def _cell_list(stream: _Stream, count: int, size: int) -> tuple[Ints, Ints]:
         if not offsets[0] and offsets[-1] == size and (np.diff(offsets) >= 0).all():
             return offsets, values
     else:
-        values = stream.array(size, "vtkIdType")
+        values = stream.raw(size, np.dtype(">i4")) if stream.binary else stream.array(size, "vtkIdType")
         if (lists := counted_lists(values, count)) is not None:
             return lists
     raise FileFormatError("the sizes of its cells don't add up to what its header promises")

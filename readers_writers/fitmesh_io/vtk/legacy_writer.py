@@ -10,7 +10,7 @@ import numpy as np
 from fitmesh_io import labels
 from fitmesh_io.arrays import Array, Ints
 from fitmesh_io.cell_types import POLYHEDRON
-from fitmesh_io.cells import Cells, offsets_of, spans
+from fitmesh_io.cells import Cells, as_records, offsets_of, spans
 from fitmesh_io.errors import FileFormatError
 from fitmesh_io.model import Block
 from fitmesh_io.numerals import write_ragged, write_rows
@@ -28,6 +28,7 @@ _TYPE_NAMES = {
     "f4": "float",
     "f8": "double",
 }
+_CHUNK = 8192  # Temporaries of this length stay in the processor's cache.
 _PLAIN_IN_NAMES = "!#$&'()*+,/:;<=>?@[\\]^`{|}"
 
 
@@ -67,11 +68,14 @@ class _Writer:
         )
         if len(items) + len(cells) >= 2**31:
             raise FileFormatError("the mesh is too large for a .vtk file. Use .vtu")
-        values, header = _sizes_first(offsets, items), f"CELLS {len(cells)} {len(items) + len(cells)}"
+        self.line(f"CELLS {len(cells)} {len(items) + len(cells)}")
         if self._binary:
-            self.array(header, values)
+            for start in range(0, len(cells), _CHUNK):
+                bounds = offsets[start : start + _CHUNK + 1]
+                self._file.write(_sizes_first(bounds - bounds[0], items[bounds[0] : bounds[-1]]).data)
+            self.line("")
         else:
-            self.line(header)
+            values = _sizes_first(offsets, items)
             templates = {n + 1: b"%d" + b" %d" * n + b"\n" for n in np.unique(np.diff(offsets)).tolist()}
             write_ragged(self._file, templates, values, offsets + np.arange(len(offsets)))
         self.array(f"CELL_TYPES {len(cells)}", cells.types.astype(">i4"))
@@ -114,7 +118,8 @@ def _sizes_first(offsets: Ints, items: Ints) -> Ints:
     if not len(sizes) or sizes.min() < sizes.max():
         return np.insert(items.astype(">i4"), offsets[:-1], sizes)
     rows = np.empty((len(sizes), sizes[0] + 1), ">i4")
-    rows[:, 0], rows[:, 1:] = sizes[0], items.reshape(len(sizes), -1)
+    rows[:, 0] = sizes[0]
+    as_records(rows[:, 1:])[:] = as_records(items.astype(">i4").reshape(len(sizes), -1))
     return rows.ravel()
 
 
