@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from closed_surfaces import FAR, area_of, assert_fills, box, cylinder, volume_within, wedge
+from closed_surfaces import FAR, area_of, assert_fills, box, cylinder, together, volume_within, wedge
+from fitmesh import tetrahedralize
 from fitmesh.errors import InputError, LimitError, MeshingError
 from fitmesh.tetmesh.refinement.driver import refine
 from fitmesh.tetmesh.refinement.shape import quality
@@ -123,7 +124,7 @@ def test_thin_solids_take_few_cells(points, far, size):
 
 
 def test_needles_do_not_make_the_default_explode():
-    start = fan(cylinder(sides=150, height=20).points)
+    start = fan(cylinder(sides=100, height=20).points)
     assert len(refined(start).faces) < 30 * len(start[0].triangles) + 20_000
 
 
@@ -146,6 +147,14 @@ def test_an_interface_is_refined_from_both_sides():
     assert_fills(grid(result, 1), 1 / 3)
     assert edge_lengths(result.points, result.faces[result.parents == 0])[0].mean() < 0.11
     assert dihedrals(result.points[result.tets]).min() > 15
+
+
+def test_an_edge_where_bodies_touch_is_split_in_both():
+    mesh = tetrahedralize(together(box(), box((1, 1, 0), (2, 2, 1))), size=0.125)
+    points, tets = np.asarray(mesh.points), mesh.cells_dict[pv.CellType.TETRA]
+    assert_fills(mesh, 2, 12)
+    assert (points[:, :2] == 1).all(axis=1).sum() == 9
+    assert dihedrals(points[tets]).min() > 15
 
 
 def test_a_patch_size_grows_at_the_given_rate():

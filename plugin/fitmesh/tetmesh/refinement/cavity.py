@@ -42,6 +42,7 @@ from fitmesh.tetmesh.refinement.storage import (
     face_has,
     face_vertices,
     position,
+    valence,
 )
 
 MOST_CELLS = 2048
@@ -143,7 +144,12 @@ def gather(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> bool:
     """
     begin(mesh, cavity, cell, NONE)
     cavity.state[GONE_A], cavity.state[GONE_B] = a, b
-    i, may_sink = 0, a != b or mesh.carriers[a] != FIXED
+    return _surround(mesh, cavity, 0, a, b)
+
+
+@lean
+def _surround(mesh: Mesh, cavity: Cavity, start: int, a: int, b: int) -> bool:
+    i, may_sink = start, a != b or mesh.carriers[a] != FIXED
     while i < cavity.state[CELLS]:
         if cavity.state[CELLS] + 4 > MOST_CELLS or cavity.state[PARENTS] + 4 > _MOST_PARENTS:
             return False
@@ -157,21 +163,24 @@ def gather(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> bool:
             if twin != NONE and not holds(mesh, twin):
                 add(mesh, cavity, cell_of(twin))
         i += 1
-    cavity.state[WORK] += i
+    cavity.state[WORK] += i - start
     return True
 
 
 @lean
-def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> int:
-    """Gather the cells around an edge, and return the carrier of a point on it, or FIXED if none may be."""
+def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int, search: bool) -> int:
+    """Gather the cells around an edge, and return the carrier of a point on it, or FIXED if none may be.
+
+    Where bodies only touch along the edge, the cells of the others take a slow `search` to find.
+    """
     if not gather(mesh, cavity, cell, a, b):
         return FIXED
-    count, parent = cavity.state[PARENTS], cavity.parents[0]
-    if count == 0:
+    parent = cavity.parents[0]
+    if cavity.state[PARENTS] == 0:
         return FREE
     if mesh.keep:
         return FIXED
-    if count == 1:
+    if cavity.state[PARENTS] == 1:
         return 4 * parent + INSIDE
     triangles, other, shared, opposite = mesh.triangles, 6 * cavity.parents[1], 0, 0
     for k in range(3):
@@ -180,10 +189,23 @@ def gather_edge(mesh: Mesh, cavity: Cavity, cell: int, a: int, b: int) -> int:
             shared += 1
         else:
             opposite = k
-    # Where bodies only touch along the edge, some of its cells are out of reach.
-    if shared != 2 or triangles[6 * parent + 3 + opposite] != count:
-        return FIXED
-    return 4 * parent + opposite
+    carrier, cell = 4 * parent + opposite, 0
+    while search and cavity.state[PARENTS] < valence(mesh, carrier) and cell < mesh.counts[END]:
+        if _has_edge(mesh, cell, a, b) and not holds(mesh, cell):
+            add(mesh, cavity, cell)
+            if not _surround(mesh, cavity, cavity.state[CELLS] - 1, a, b):
+                return FIXED
+        cell += ROW
+    cavity.state[WORK] += cell // (8 * ROW)
+    return carrier if shared == 2 and cavity.state[PARENTS] == valence(mesh, carrier) else FIXED
+
+
+@leaf
+def _has_edge(mesh: Mesh, cell: int, a: int, b: int) -> bool:
+    first = mesh.cells[cell]
+    return (
+        (first == a or face_has(mesh, cell, a)) and (first == b or face_has(mesh, cell, b)) and first != NONE
+    )
 
 
 @lean

@@ -221,7 +221,7 @@ def _collapse(mesh: Mesh, cavity: Cavity, cell: int, gain: float) -> bool:
         for k in range(1, 4):
             apex = at(mesh.cells, corner ^ k)
             if carrier >= 0:
-                along = gather_edge(mesh, cavity, cell, vertex, apex)
+                along = gather_edge(mesh, cavity, cell, vertex, apex, False)
                 if along < 0 or (along & 3 == INSIDE) != (carrier & 3 == INSIDE):
                     continue
             before = _gather_ball(mesh, cavity, cell, vertex)
@@ -269,7 +269,7 @@ def _insert_near(mesh: Mesh, cavity: Cavity, cell: int, floor: float) -> bool:
     for i in range(cell, cell + 4):
         for j in range(cell, i):
             u, v = at(mesh.cells, i), at(mesh.cells, j)
-            carrier = gather_edge(mesh, cavity, cell, u, v)
+            carrier = gather_edge(mesh, cavity, cell, u, v, False)
             point = between(position(mesh, u), position(mesh, v), s)
             if carrier != FIXED and _try_point(mesh, cavity, point, carrier, floor):
                 return True

@@ -59,6 +59,7 @@ from fitmesh.tetmesh.refinement.storage import (
     position,
     size_at,
     snap,
+    valence,
 )
 
 # Circumradii above these fractions of the size are split. They make the mean edge as long as the size.
@@ -112,7 +113,7 @@ def _bisect(mesh: Mesh, cavity: Cavity, cell: int) -> None:
                     u, v, longest = a, b, stretch
         if u == NONE:
             return
-        tried, carrier = longest, gather_edge(mesh, cavity, cell, u, v)
+        tried, carrier = longest, gather_edge(mesh, cavity, cell, u, v, False)
         if carrier == FIXED:
             continue
         point = snap(mesh, carrier, between(position(mesh, u), position(mesh, v), 0.5))
@@ -201,7 +202,7 @@ def _split_edge(mesh: Mesh, cavity: Cavity, wall: int, u: int, v: int, anywhere:
     size = first * (ratio - 1.0) / math.log(ratio) if abs(ratio - 1.0) > 1e-6 else first
     if distance(a, b) <= _LONGEST_EDGE * size:
         return False
-    carrier = gather_edge(mesh, cavity, cell_of(wall), u, v)
+    carrier = gather_edge(mesh, cavity, cell_of(wall), u, v, True)
     if carrier == FIXED or (carrier & 3 == INSIDE and not anywhere):
         return True
     parts = math.floor(min(distance(a, b) / size, 1e9) + 0.5)
@@ -244,6 +245,8 @@ def _new_vertex(mesh: Mesh, cavity: Cavity, point: Point, carrier: int) -> int:
                     min(size, size_at(mesh, other) + growth),
                     max(excess, size_at(mesh, other) - growth),
                 )
+    if carrier != FREE and carrier & 3 != INSIDE and valence(mesh, carrier) > 2:
+        carrier = FIXED  # Its cells may not all be reachable from each other.
     vertex = add_vertex(mesh, point, size, carrier)
     mesh.ungraded[vertex] = excess > SLACK * size
     return vertex

@@ -38,7 +38,7 @@ def _pointers(typing_context: Any, bundle: Any) -> Any:
     return result(bundle), generate
 
 
-@overload(borrowed)  # type: ignore[untyped-decorator]
+@overload(borrowed)
 def _compile_borrowed(bundle):  # type: ignore[no-untyped-def]
     if numba.config.BOUNDSCHECK:
         return lambda bundle: bundle
@@ -60,7 +60,7 @@ def _prefetch(typing_context: Any, pointer: Any, index: Any) -> Any:
     return numba.void(pointer, index), generate
 
 
-@overload(prefetch)  # type: ignore[untyped-decorator]
+@overload(prefetch)
 def _compile_prefetch(values, index):  # type: ignore[no-untyped-def]
     if numba.config.BOUNDSCHECK:
         return lambda values, index: None

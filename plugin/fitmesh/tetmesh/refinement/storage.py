@@ -128,6 +128,12 @@ def add_vertex(mesh: Mesh, point: Point, size: float, carrier: int) -> int:
     return vertex
 
 
+@leaf
+def valence(mesh: Mesh, carrier: int) -> int:
+    """Return how many input triangles meet at the edge that a carrier names."""
+    return at(mesh.triangles, 6 * (carrier >> 2) + 3 + (carrier & 3))
+
+
 @lean
 def snap(mesh: Mesh, carrier: int, point: Point) -> Point:
     """Project a point on to its carrier. It is rebuilt from input vertices, so errors never accumulate."""
