@@ -150,7 +150,7 @@ def test_an_interface_is_refined_from_both_sides():
 
 
 def test_an_edge_where_bodies_touch_is_split_in_both():
-    mesh = tetrahedralize(together(box(), box((1, 1, 0), (2, 2, 1))), size=0.125)
+    mesh = tetrahedralize(together(box(), box((1, 1, 0), (2, 2, 1))).clean(), size=0.125)
     points, tets = np.asarray(mesh.points), mesh.cells_dict[pv.CellType.TETRA]
     assert_fills(mesh, 2, 12)
     assert (points[:, :2] == 1).all(axis=1).sum() == 9
