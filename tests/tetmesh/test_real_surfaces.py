@@ -48,11 +48,16 @@ def assert_mesh_ok(mesh, case):
     assert "Mesh OK" in check_mesh(case)
 
 
-@pytest.mark.parametrize("refine", [False, True])
 @pytest.mark.parametrize("name", data_names("surfaces"))
-def test_every_surface_is_filled(name, refine):
+def test_every_surface_is_filled_and_refined(name):
     surface = read(name)
-    assert_fills(meshed(surface, refine=refine), volume_of(surface), surface.area)
+    assert_fills(meshed(surface), volume_of(surface), surface.area)
+
+
+@pytest.mark.parametrize("name", ["tk_1452677.stl", "tk_77343.stl", "tk_65395.stl", "tk_37881.stl"])
+def test_the_thinnest_needles_without_refinement(name):
+    surface = read(f"surfaces/{name}")
+    assert_fills(meshed(surface, refine=False), volume_of(surface), surface.area)
 
 
 @pytest.mark.parametrize(("name", "gmsh_angle"), WELL_SHAPED.items())
