@@ -42,9 +42,8 @@ def collapsed(cells: Cells) -> tuple[Cells, Ints]:
         ids, rows = ids[repeats], rows[repeats]
         whole[ids] = False
         # A pattern says of each node which is the first with the same point.
-        patterns, which = np.unique(
-            (rows[:, :, None] == rows[:, None]).argmax(2), axis=0, return_inverse=True
-        )
+        firsts = (rows[:, :, None] == rows[:, None]).argmax(axis=2)
+        patterns, which = np.unique(firsts, axis=0, return_inverse=True)
         for index, pattern in enumerate(patterns.tolist()):
             chosen = which.ravel() == index
             if (part := _rebuilt(number, pattern, rows[chosen])) is not None:
@@ -78,9 +77,8 @@ def _rebuilt(number: int, pattern: list[int], rows: Ints) -> Cells | None:
         return Cells.polyhedra(polygons, np.arange(len(rows) + 1) * len(faces))
     base = faces[-1 if solid == PYRAMID else 0][::-1]
     above = _points_above(base, faces)
-    return Cells.uniform(
-        solid, rows[:, base + [above[node] for node in base][: len(set(pattern)) - len(base)]]
-    )
+    nodes = base + [above[node] for node in base]
+    return Cells.uniform(solid, rows[:, nodes[: CELL_TYPES[solid].nodes]])
 
 
 def with_pinched_hexahedra(block: Block, target: str) -> Block:

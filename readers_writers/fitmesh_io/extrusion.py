@@ -49,29 +49,24 @@ def sweep(
     and a last layer that repeats the first, in which case there are no ends.
     """
     sweeps = {block.name: _Sweep(block, places) for block, places in zip(blocks, layers, strict=True)}
-    swept = []
-    for name, one in sweeps.items():
-        block = one.block
-        links = [
-            replace(
-                link,
-                points=one.ids[:, link.points].ravel(),
-                donor_points=sweeps[link.donor or name].ids[:, link.donor_points].ravel(),
-            )
-            for link in block.links
-        ]
-        swept.append(
-            replace(
-                block,
-                points=one.layers[:: one.direction].reshape(-1, 3),
-                layout=one.layout(),
-                groups=(*one.groups(), *one.ends(ends, kind)),
-                links=(*links, *one.joins()),
-                point_data=_repeated(block.point_data, one.steps + 1),
-                cell_data=_repeated(block.cell_data, one.steps),
-            )
-        )
-    return verified(swept)
+    return verified([_swept_block(one, sweeps, ends, kind) for one in sweeps.values()])
+
+
+def _swept_block(one: "_Sweep", sweeps: Mapping[str, "_Sweep"], ends: tuple[str, str], kind: str) -> Block:
+    block, links = one.block, []
+    for link in block.links:
+        donor = sweeps[link.donor or block.name]
+        here, there = one.ids[:, link.points], donor.ids[:, link.donor_points]
+        links.append(replace(link, points=here.ravel(), donor_points=there.ravel()))
+    return replace(
+        block,
+        points=one.layers[:: one.direction].reshape(-1, 3),
+        layout=one.layout(),
+        groups=(*one.groups(), *one.ends(ends, kind)),
+        links=(*links, *one.joins()),
+        point_data=_repeated(block.point_data, one.steps + 1),
+        cell_data=_repeated(block.cell_data, one.steps),
+    )
 
 
 class _Sweep:

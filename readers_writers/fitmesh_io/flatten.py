@@ -7,6 +7,7 @@ import numpy as np
 
 from fitmesh_io import joins, lattices, topology
 from fitmesh_io.arrays import Array, Bools, Ints
+from fitmesh_io.blanking import GHOSTS, blanked_cells
 from fitmesh_io.cell_types import DIMENSIONS
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.collapse import collapsed
@@ -16,9 +17,6 @@ from fitmesh_io.measures import signed_volumes
 from fitmesh_io.model import Block, Group, Link
 from fitmesh_io.names import listed
 from fitmesh_io.orientation import mirrored
-
-IBLANK, GHOSTS = "IBlank", "vtkGhostType"
-_HIDDEN_POINT, _HIDDEN_CELL = 2, 32
 
 
 def flatten(blocks: Sequence[Block]) -> Block:
@@ -43,27 +41,6 @@ def flatten(blocks: Sequence[Block]) -> Block:
     if blanked.any():
         warn(f"Left out {blanked.sum()} blanked cells.")
     return _merged(_concatenated(blocks), joins.representatives(joined), blanked)
-
-
-def blanked_points(block: Block) -> Bools:
-    """The points that Plot3D's or VTK's blanking hides."""
-    hidden = np.zeros(len(block.points), bool)
-    if IBLANK in block.point_data:
-        hidden |= block.point_data[IBLANK].ravel() == 0
-    if GHOSTS in block.point_data:
-        hidden |= block.point_data[GHOSTS].astype(np.uint8) & _HIDDEN_POINT > 0
-    return hidden
-
-
-def blanked_cells(block: Block) -> Bools:
-    """The cells of a structured block that are hidden, or have a hidden point."""
-    hidden = np.zeros(block.n_cells, bool)
-    if block.shape is not None:
-        if (points := blanked_points(block)).any():
-            hidden |= points[block.cells.connectivity].reshape(block.n_cells, -1).any(axis=1)
-        if GHOSTS in block.cell_data:
-            hidden |= block.cell_data[GHOSTS].astype(np.uint8) & _HIDDEN_CELL > 0
-    return hidden
 
 
 def left_handed(block: Block) -> bool:

@@ -190,9 +190,8 @@ def _aligned(rows: Ints, models: Ints, places: Ints, quads: bool) -> Ints:
         fits = (places[rows][:, _QUAD_SYMMETRIES] == places[models][:, None]).all(axis=2)
         return np.take_along_axis(rows, _QUAD_SYMMETRIES[fits.argmax(axis=1)], axis=1)
     ranks = np.argsort(np.argsort(places[models], axis=1), axis=1)
-    return np.take_along_axis(
-        np.take_along_axis(rows, np.argsort(places[rows], axis=1), axis=1), ranks, axis=1
-    )
+    by_place = np.take_along_axis(rows, np.argsort(places[rows], axis=1), axis=1)
+    return np.take_along_axis(by_place, ranks, axis=1)
 
 
 def _pieces(block: Block, donor: Block, rows: Ints, donor_rows: Ints) -> Iterator[tuple[Ints, Ints]]:

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 import meshio
 import numpy as np
 
-from fitmesh_io import files
+from fitmesh_io import files, labels
 from fitmesh_io.errors import collecting_warnings
 from fitmesh_io.flatten import flatten
+from fitmesh_io.groups import united
+from fitmesh_io.links import verified
 from fitmesh_io.meshio_meshes import from_mesh, to_mesh
 from fitmesh_io.model import Block
 from fitmesh_io.text import PathLike
+from fitmesh_io.vtk.prisms import with_current_prisms
 
 if TYPE_CHECKING:
     import pyvista as pv
@@ -48,7 +51,7 @@ def from_meshio(mesh: meshio.Mesh) -> "pv.UnstructuredGrid":
     """
     from fitmesh_io.datasets import to_dataset
 
-    return to_dataset(from_mesh(mesh))
+    return to_dataset(_from_meshio(mesh))
 
 
 @cache
@@ -65,6 +68,14 @@ def register_meshio() -> None:
         )
 
 
+def _from_meshio(mesh: meshio.Mesh) -> Block:
+    """If meshio read it from a VTK file, it has our labels as field data, and its prisms turned."""
+    block = from_mesh(mesh)
+    labelled = labels.decode(replace(block, groups=()))
+    labelled = replace(labelled, groups=united([*labelled.groups, *block.groups]))
+    return with_current_prisms(verified([labelled])[0])
+
+
 def _to_meshio(blocks: list[Block]) -> meshio.Mesh:
     mesh = to_mesh(merged := flatten(blocks))
     if all(block.shape for block in blocks):
@@ -77,7 +88,7 @@ def _read_for_meshio(name: str, path: PathLike) -> meshio.Mesh:
 
 
 def _write_for_meshio(name: str, path: PathLike, mesh: meshio.Mesh, **options: Any) -> None:
-    blocks = [from_mesh(mesh)]
+    blocks = [_from_meshio(mesh)]
     if name == "plot3d" and isinstance(mesh.info, dict) and "structured" in mesh.info:
         blocks = _restructured(blocks[0], *mesh.info["structured"])
     files.write_blocks(blocks, path, format=name, **options)

@@ -22,7 +22,6 @@ from fitmesh_io.names import legal_names, listed
 from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.reduction import merged, warn_dropped
 from fitmesh_io.text import read_bytes
-from fitmesh_io.validation import validate
 
 # meshio's writers fail or garble the file when given what they can't hold, so they get only what they can.
 _WITH_SETS = ("abaqus", "med")
@@ -91,7 +90,6 @@ def _with_mirrored_solids(block: Block) -> Block:
 
 def _from_med_order(block: Block) -> Block:
     """Files that meshio itself wrote are in our order already."""
-    validate([block])
     inside_out = mostly_inside_out(block.points, block.cells, DIMENSIONS[block.cells.types] == 3)
     return _with_mirrored_solids(block) if inside_out else block
 

@@ -16,6 +16,7 @@ from fitmesh_io.msh.content import default_name
 from fitmesh_io.names import unique
 from fitmesh_io.numerals import in_space
 from fitmesh_io.reduction import warn_dropped
+from fitmesh_io.validation import validate
 
 # The node orders are the same.
 _NAMES = {
@@ -106,7 +107,7 @@ def from_mesh(mesh: meshio.Mesh) -> Block:
             f"The mesh needs points of up to three coordinates, not of shape {points.shape}."
         )
     names_only = "gmsh:physical" in mesh.cell_data
-    return Block(
+    block = Block(
         in_space(points),
         every if is_cell.all() else every.take(is_cell),
         tuple(groups),
@@ -114,6 +115,8 @@ def from_mesh(mesh: meshio.Mesh) -> Block:
         cell_data={name: values[is_cell] for name, values in fields.items()},
         field_data={} if names_only else _numeric(mesh.field_data),
     )
+    validate([block])
+    return block
 
 
 def _pieces(cells: Cells, first: int) -> Iterator[tuple[meshio.CellBlock, Ints]]:

@@ -260,10 +260,8 @@ def _properties(fields: Mapping[str, Array], taken: tuple[str, ...]) -> dict[str
     columns: dict[str, Array] = {}
     for name, values in zip(legal.values(), numeric.values(), strict=True):
         if values.dtype.str[1:] not in _NAMES:
-            narrow = values.astype(np.int32) if values.dtype.kind != "f" else values
-            values = (
-                narrow if values.dtype.kind != "f" and (narrow == values).all() else as_doubles(values, name)
-            )
+            fits = values.dtype.kind != "f" and np.array_equal(values.astype(np.int32), values)
+            values = values.astype(np.int32) if fits else as_doubles(values, name)
         table = values.reshape(len(values), -1)
         parts = _VECTORS.get(name, "").split()
         if len(parts) != table.shape[1]:

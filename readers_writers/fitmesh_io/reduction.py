@@ -93,6 +93,8 @@ def without_unused_points(block: Block, target: str | None) -> Block:
         return block
     if target:
         warn(f"{target} can't hold points that belong to no cell, so {(~used).sum()} were dropped.")
+        cut = (group.name for group, elements in block.patches if not elements.within(used).all())
+        warn_dropped(target, "groups' elements that lie apart from the cells", cut)
     new = np.cumsum(used) - 1
     groups, links = [], []
     for group in block.groups:

@@ -72,11 +72,8 @@ def read(path: Path) -> list[Block]:
             zones[-1].append(section)
         if promised is not None and len(zones) < promised:
             raise MalformedError(f"NZONE promises {promised} zones, but it holds {len(zones)}")
-        if (
-            zones[-1]
-            and not any(section.key == "NMARK" for section in zones[-1])
-            and not text.endswith(b"\n")
-        ):
+        last_keys = {section.key for section in zones[-1]}
+        if last_keys and "NMARK" not in last_keys and not text.endswith(b"\n"):
             raise MalformedError("it stops before 'NMARK= ...'; is it cut short?")
         blocks, taken = [], set[str]()
         for number, sections in enumerate(zones, 1):

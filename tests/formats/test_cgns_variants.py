@@ -12,7 +12,7 @@ from fitmesh_io.cgns.tree import Node, index_node, location_node, text_node
 from fitmesh_io.errors import FileFormatError, FitmeshWarning, collecting_warnings
 from fitmesh_io.files import read_blocks, write_blocks
 from fitmesh_io.flatten import flatten
-from fitmesh_io.topology import facets
+from fitmesh_io.topology import boundary, facets
 from lattice_blocks import brick
 from outside import run
 from samples import corner_sets, labelled_box, vtk_volumes
@@ -300,3 +300,15 @@ def test_boundary_values_are_reported_as_unread(read):
     conditions.children[0].children.append(text_node("set", "BCDataSet_t", "BCWall", [values]))
     with pytest.warns(FitmeshWarning, match="not read: boundary values"):
         read(zone(conditions))
+
+
+def test_a_list_of_points_does_not_take_the_faces_of_its_neighbours(read):
+    """The inlet is a single face, so all its points are on the rest of the boundary too."""
+    skin = boundary(GRID.cells).elements
+    on_inlet = np.arange(len(skin)) == 0
+    conditions = []
+    for name, chosen in ("inlet", on_inlet), ("rest", ~on_inlet):
+        points = np.unique(skin.take(chosen).connectivity)[:, None] + 1
+        conditions.append(replace(condition("PointList", points).children[0], name=name))
+    (block,) = read(zone(hexahedra(), Node("ZoneBC", "ZoneBC_t", None, conditions), structured=False))
+    assert {group.name: len(faces) for group, faces in block.patches} == {"inlet": 1, "rest": len(skin) - 1}

@@ -5,14 +5,15 @@ from dataclasses import replace
 import meshio
 import numpy as np
 import pytest
+import pyvista as pv
 
 from fitmesh_io import from_meshio, meshio_formats, read, to_meshio, write
-from fitmesh_io.cell_types import POLYGON
+from fitmesh_io.cell_types import POLYGON, TRIANGLE
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_blocks, to_dataset
 from fitmesh_io.errors import FileFormatError, FitmeshWarning
 from fitmesh_io.extrusion import sweep
-from fitmesh_io.model import Block
+from fitmesh_io.model import Block, Group
 from fitmesh_io.msh import format as msh
 from outside import cgnscheck_errors, check_mesh, data_file
 from samples import assert_same_fields, box, corner_sets, labelled_box, named_parts, vtk_volumes
@@ -123,3 +124,25 @@ def test_med_solids_have_the_node_order_that_gmsh_uses(number, tmp_path, gmsh):
     assert np.array_equal(found.get_cell(0).points, expected.get_cell(0).points)
     write(expected, tmp_path / "b.med")
     assert np.array_equal(*(meshio.read(tmp_path / name).cells[0].data for name in ("a.med", "b.med")))
+
+
+def test_a_vtk_file_that_meshio_read_keeps_its_names_and_its_prisms_upright(tmp_path):
+    prism = pv.UnstructuredGrid({13: np.arange(6)}, np.vstack([np.eye(3), np.eye(3) + 1]))
+    (block,) = to_blocks(prism)
+    block = replace(block, groups=(Group("base", Cells.uniform(TRIANGLE, [0, 1, 2]), "wall"),))
+    write(to_dataset(block), tmp_path / "a.vtu")
+    with pytest.warns(FitmeshWarning, match="prisms"):
+        (copy,) = to_blocks(from_meshio(meshio.read(tmp_path / "a.vtu")))
+    assert named_parts(copy) == named_parts(block)
+    assert copy.cells.connectivity.tolist() == list(range(6))
+
+
+def test_a_meshio_mesh_with_an_index_out_of_range_is_refused():
+    with pytest.raises(FileFormatError, match="point 3"):
+        from_meshio(meshio.Mesh(np.eye(3), {"triangle": [[0, 1, 3]]}))
+
+
+def test_pyvista_still_reads_the_ansys_files_that_meshio_calls_msh(tmp_path):
+    mesh = meshio.Mesh(np.eye(4)[:, :3], {"tetra": [[0, 1, 2, 3]]})
+    meshio.write(tmp_path / "a.msh", mesh, "ansys", binary=False)
+    assert pv.read(tmp_path / "a.msh").celltypes.tolist() == [10]

@@ -281,3 +281,9 @@ def test_a_huge_offset_is_an_error_in_every_encoding(name, mode, compressor, tmp
     (tmp_path / "a.vtu").write_bytes(re.sub(array % name.encode(), bad, content))
     with pytest.raises(FileFormatError, match=f"promise {10**14} values"):
         fitmesh.read(tmp_path / "a.vtu")
+
+
+def test_the_largest_integers_survive_legacy_text(tmp_path):
+    block = replace(brick((2, 2, 2)), cell_data={"id": np.array([2**64 - 1], np.uint64)})
+    write_blocks([block], tmp_path / "a.vtk", binary=False)
+    assert_same_fields(block, read_blocks(tmp_path / "a.vtk")[0])

@@ -77,10 +77,7 @@ def _job(make: Maker, options: Namespace, source: str) -> dict[str, Any]:
         for target in targets:
             progress(f"Writing {target}", None)
             version = options.msh_version if target.lower().endswith(".msh") else None
-            choices = {"binary": options.binary, "version": version}
-            write_blocks(
-                blocks, target, **{key: value for key, value in choices.items() if value is not None}
-            )
+            write_blocks(blocks, target, binary=options.binary, version=version)
         if options.plot:
             from fitmesh.cli.picture import draw
 

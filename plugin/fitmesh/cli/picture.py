@@ -112,7 +112,7 @@ def _paint(axes: Any, points: Floats, faces: Cells, colours: Floats) -> None:
     light = np.abs(areas @ [-0.3, 0.5, 0.81]) / np.linalg.norm(areas, axis=1).clip(min=1e-300)
     colours = (colours * (0.45 + 0.55 * light[:, None])).clip(0, 1)
     order = np.argsort(centres(points, faces)[:, 2])
-    polygons = points[_padded_corners(faces)[order], :2]
+    polygons: Any = points[_padded_corners(faces)[order], :2]
     style = {
         "facecolors": colours[order],
         "edgecolors": 0.5 * colours[order],

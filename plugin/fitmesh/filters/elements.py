@@ -11,7 +11,8 @@ from fitmesh_io.measures import area_vectors
 def simplices(elements: Cells) -> tuple[Ints, Ints]:
     """Faces as fans of triangles on their corners, or lines as segments, and the element that each is of."""
     width = elements.dimension + 1
-    pieces, owners = [np.zeros((0, width), np.int64)], [np.zeros(0, np.int64)]
+    pieces: list[Ints] = [np.zeros((0, width), np.int64)]
+    owners: list[Ints] = [np.zeros(0, np.int64)]
     for number, ids, rows in elements.by_type():
         corners = rows[:, CELL_TYPES[number].corners].shape[1]
         for last in range(width - 1, corners):

@@ -64,9 +64,8 @@ def _term(term: str, candidates: Candidates) -> Bools | bool:
         return _on_plane(candidates, origin, normal / (np.linalg.norm(normal) or np.nan))
     if key == "box":
         low, high = _numbers(value, 6).reshape(3, 2).T
-        inside = (candidates.corners >= low - candidates.tolerance) & (
-            candidates.corners <= high + candidates.tolerance
-        )
+        corners, margin = candidates.corners, candidates.tolerance
+        inside = (corners >= low - margin) & (corners <= high + margin)
         return candidates.where_all(inside.all(axis=1))
     raise InputError(f"Can't choose faces by {term!r}. Use {_FORMS}.")
 

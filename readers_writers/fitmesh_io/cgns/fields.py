@@ -60,11 +60,8 @@ def _assembled(arrays: dict[str, Array], solution: Node) -> dict[str, Array]:
         }
         return fields | arrays
     for stem in [name[:-1] for name in arrays if name.endswith("X") and len(name) > 1]:
-        if (
-            stem not in arrays
-            and all(stem + axis in arrays for axis in "XYZ")
-            and not stem.endswith(tuple("XYZ"))
-        ):
+        is_tensor = stem.endswith(tuple("XYZ"))
+        if stem not in arrays and not is_tensor and all(stem + axis in arrays for axis in "XYZ"):
             arrays[stem] = np.stack([arrays.pop(stem + axis) for axis in "XYZ"], axis=1)
     return arrays
 

@@ -30,11 +30,8 @@ def read_transform(connection: Node, here: Floats, there: Floats) -> Floats | No
 
 def property_node(matrix: Floats, physical_dimension: int) -> Node:
     rotation, shift = matrix[:3, :3], matrix[:3, 3]
-    centre = (
-        np.linalg.lstsq(np.eye(3) - rotation, shift, rcond=1e-7)[0]
-        if np.trace(rotation) < 3 - 1e-12
-        else 0 * shift
-    )
+    turns = np.trace(rotation) < 3 - 1e-12
+    centre = np.linalg.lstsq(np.eye(3) - rotation, shift, rcond=1e-7)[0] if turns else np.zeros(3)
     angles = _angles(rotation)
     parts = centre, angles if physical_dimension == 3 else angles[::-1], shift - centre + rotation @ centre
     arrays = [

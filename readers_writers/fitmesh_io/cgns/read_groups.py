@@ -73,8 +73,9 @@ def _noted(node: Node, group: Group) -> Group:
 def _boundaries(zone: Zone) -> Iterator[Group]:
     """The conditions of one family make one group, which remembers their own names and sizes."""
     parts: dict[tuple[str, int], list[list[str | int]]] = {}
-    for node in zone.node.under("ZoneBC_t", "BC_t"):
-        if (members := _members(zone, node, boundary=True)) is None:
+    conditions = {node: _members(zone, node, boundary=True) for node in zone.node.under("ZoneBC_t", "BC_t")}
+    for node, members in (conditions | _without_strays(zone, conditions)).items():
+        if members is None:
             continue
         for name, family in (_families(zone, node) or {node.name: node}).items():
             bc_type = node.text
@@ -82,10 +83,33 @@ def _boundaries(zone: Zone) -> Iterator[Group]:
                 bc_type = family.text_of("FamilyBC_t", bc_type)
             shared = parts.setdefault((name, members.dimension if isinstance(members, Cells) else -1), [])
             shared.append([node.name, len(members)])
-            details = {"name": name, "parts": shared} | (
-                {"type": bc_type} if bc_type.startswith("BC") else {}
-            )
+            details: dict[str, object] = {"name": name, "parts": shared}
+            if bc_type.startswith("BC"):
+                details["type"] = bc_type
             yield _noted(node, Group(name, members, kind_of(bc_type), details={"cgns": details}))
+
+
+def _without_strays(zone: Zone, conditions: dict[Node, Ints | Cells | None]) -> dict[Node, Cells]:
+    """A list of points also spans a neighbour's face that has only points of their common rim.
+
+    So a condition whose own faces account for all its points gives up the faces that another needs.
+    """
+    spanned = {
+        node: members
+        for node, members in conditions.items()
+        if isinstance(members, Cells) and members.dimension and zone.is_by_points(node)
+    }
+    if len(spanned) < 2:
+        return {}
+    ids = topology.element_ids(Cells.concatenate(list(spanned.values())))
+    claims = dict(zip(spanned, np.split(ids, np.cumsum([len(m) for m in spanned.values()])), strict=False))
+    shared, needed, content = np.bincount(ids) > 1, np.zeros(len(ids), bool), []
+    for node, faces in spanned.items():
+        if np.isin(faces.connectivity, faces.take(~shared[claims[node]]).connectivity).all():
+            content.append(node)
+        else:
+            needed[claims[node]] = True
+    return {node: spanned[node].take(~needed[claims[node]]) for node in content}
 
 
 def _subregions(zone: Zone) -> Iterator[Group]:

@@ -38,11 +38,8 @@ def link_nodes(
 
 def _connection(block: Block, donor: Block, link: Link) -> tuple[str, list[Node]]:
     here, there = point_indices(block, link.points), point_indices(donor, link.donor_points)
-    if (
-        block.shape
-        and donor.shape
-        and (children := _ranges(here, there, point_counts(block), point_counts(donor)))
-    ):
+    structured = block.shape and donor.shape
+    if structured and (children := _ranges(here, there, point_counts(block), point_counts(donor))):
         return "GridConnectivity1to1_t", children
     return "GridConnectivity_t", [
         text_node("GridConnectivityType", "GridConnectivityType_t", "Abutting1to1"),

@@ -96,6 +96,12 @@ class Zone:
         elements = gather(self.sections, numbers, owner)
         return self.cells_among(numbers) if elements.dimension == self.block.dimension else elements
 
+    def is_by_points(self, condition: Node) -> bool:
+        """Whether a condition of an unstructured zone says that it lists points, and not elements."""
+        listing = point_set(condition)
+        at_points = condition.text_of("GridLocation_t", "Vertex") == "Vertex"
+        return not self.structured and at_points and listing is not None and "Point" in listing.name
+
     def _lattice_members(self, indices: Ints, location: str, owner: str, boundary: bool) -> Ints | Cells:
         if location == "CellCenter" and not boundary:
             return self.numbers(indices, owner, self.cell_counts)

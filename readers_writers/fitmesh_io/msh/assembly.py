@@ -90,10 +90,8 @@ def _extra(content: Content, key: str, kind: type) -> Any:
 
 def _split(content: Content) -> tuple[list[Batch], list[Batch]]:
     """The cells and the other elements. Our own files list the entities that are cells of lower dimension."""
-    top, listed = (
-        max((batch.dimension for batch in content.batches), default=0),
-        _extra(content, "cells", list),
-    )
+    top = max((batch.dimension for batch in content.batches), default=0)
+    listed = _extra(content, "cells", list)
     inner, lower = list[Batch](), list[Batch]()
     for batch in content.batches:
         is_cell = batch.dimension == top or default_name((batch.dimension, batch.entity)) in listed
@@ -154,13 +152,10 @@ def _patches(lower: list[Batch], top: int, nodes: _Numbering, content: Content) 
     found: dict[Any, list[Batch]] = defaultdict(list)
     if not any(batch.physicals for batch in content.batches):
         for batch in sorted(lower, key=lambda batch: (-batch.dimension, batch.entity)):
-            facet = batch.dimension == top - 1
-            name = (
-                default_name((batch.dimension, batch.entity))
-                if facet
-                else f"{ENTITY_NAMES[batch.dimension]}s"
-            )
-            found[name].append(batch)
+            if batch.dimension == top - 1:
+                found[default_name((batch.dimension, batch.entity))].append(batch)
+            else:
+                found[f"{ENTITY_NAMES[batch.dimension]}s"].append(batch)
         details = {"gmsh": {"physical": False}}
         return [Group(name, _cells(batches, nodes), details=details) for name, batches in found.items()]
     for batch in lower:

@@ -141,7 +141,7 @@ def _add_elements(
         kind, number = CELL_TYPES[cell_type], GMSH_NUMBERS.get(cell_type)
         if number is None:
             raise FileFormatError(
-                f"Gmsh has no {kind.name} cell. Split them first, as with triangulate(), or use CGNS or VTK."
+                f"Gmsh has no {kind.name} cell. Split them first, as with triangulate(), or use .vtu."
             )
         for label, chosen in _runs(labels if len(ids) == len(labels) else labels[ids]):
             if (kind.dimension, label) not in entities:

@@ -6,8 +6,9 @@ from typing import BinaryIO
 import numpy as np
 
 from fitmesh_io.arrays import Array
+from fitmesh_io.blanking import GHOSTS, IBLANK, blanked_points
 from fitmesh_io.errors import FileFormatError, warn
-from fitmesh_io.flatten import GHOSTS, IBLANK, blanked_points, handedness
+from fitmesh_io.flatten import handedness
 from fitmesh_io.joins import with_found_joins
 from fitmesh_io.model import Block
 from fitmesh_io.names import listed

@@ -5,21 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fitmesh_io import labels, links
-from fitmesh_io.cell_types import WEDGE, WEDGE_15, WEDGE_18
-from fitmesh_io.errors import FileFormatError, blaming, warn
+from fitmesh_io.errors import FileFormatError, blaming
 from fitmesh_io.flatten import flatten
 from fitmesh_io.formats import FORMATS
 from fitmesh_io.model import Block
-from fitmesh_io.orientation import mirrored, mostly_inside_out
 from fitmesh_io.text import decode
 from fitmesh_io.validation import validate
 from fitmesh_io.vtk import legacy_reader, legacy_writer
 from fitmesh_io.vtk.plain_cells import simplified
+from fitmesh_io.vtk.prisms import with_current_prisms
 
-_PRISMS = WEDGE, WEDGE_15, WEDGE_18
 _PYVISTA_BOOLEANS = {"_PYVISTA_BITARRAY_POINT_": "point_data", "_PYVISTA_BITARRAY_CELL_": "cell_data"}
 
 
@@ -32,7 +28,7 @@ def read(path: Path) -> list[Block]:
         from fitmesh_io.vtk import xml
 
         blocks = xml.read(path)
-    return [_with_current_prisms(_with_booleans(block)) for block in blocks]
+    return [with_current_prisms(_with_booleans(block)) for block in blocks]
 
 
 def _read_legacy(path: Path) -> list[Block]:
@@ -76,16 +72,3 @@ def _with_booleans(block: Block) -> Block:
             changed: Any = {attribute: fields | {name: fields[name] != 0 for name in names if name in fields}}
             block = replace(block, field_data=others, **changed)
     return block
-
-
-def _with_current_prisms(block: Block) -> Block:
-    """Before release 9.7, VTK ordered prisms the other way round, and a file doesn't say which it follows."""
-    if block.shape is not None or not block.cells.counts.keys() & set(_PRISMS):
-        return block
-    points, cells = block.points, block.cells
-    prisms = np.isin(cells.types, _PRISMS)
-    # A mesh that is inside out as a whole is left so.
-    if not mostly_inside_out(points, cells, prisms) or mostly_inside_out(points, cells, ~prisms):
-        return block
-    warn("Reordered the prisms' nodes: they follow the convention of VTK before release 9.7.")
-    return replace(block, layout=mirrored(cells, prisms))

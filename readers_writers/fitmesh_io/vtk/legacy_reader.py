@@ -124,7 +124,8 @@ class _Stream:
         end = self._find(_NOT_IN_NUMBERS, self._at)
         if end < len(self._content):
             end = max(self._content.rfind(b"\n", self._at, end), self._at)
-        values = numbers(bytes(self._take(end - self._at)), np.float64 if dtype.kind == "f" else np.int64)
+        wide = np.float64 if dtype.kind == "f" else np.uint64 if dtype == np.uint64 else np.int64
+        values = numbers(bytes(self._take(end - self._at)), wide)
         if len(values) != count:
             raise FileFormatError(
                 f"it is truncated or damaged: it promises {count} values, but has {len(values)}"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 from mmap import mmap
+from typing import Literal
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class _File:
 
     def __init__(self, content: mmap, markup: bytes) -> None:
         root = _attributes(markup[:4096].partition(b"<VTKFile")[2].partition(b">")[0])
-        self._order = ">" if root.get(b"byte_order") == b"BigEndian" else "<"
+        self._order: Literal["<", ">"] = ">" if root.get(b"byte_order") == b"BigEndian" else "<"
         self._word = self._type(root.get(b"header_type", b"UInt32"))
         self._compressor = root.get(b"compressor")
         self._content, self._appended = content, content.find(b"_", len(markup)) + 1
