@@ -55,6 +55,26 @@ def test_formats_in_any_letter_case(gmsh, tmp_path, written, name):
     assert (gmsh.model.list(), gmsh.model.getEntities(), gmsh.option.getNumber("Mesh.MeshSizeMax")) == before
 
 
+def test_loose_faces_make_several_solids_with_cavities(gmsh):
+    occ = gmsh.model.occ
+    occ.cut([(3, occ.addBox(0, 0, 0, 3, 3, 3))], [(3, occ.addSphere(1.5, 1.5, 1.5, 1))])
+    occ.addBox(5, 0, 0, 1, 1, 2)
+    occ.addBox(1.2, 1.2, 1.2, 0.5, 0.5, 0.5)
+    occ.synchronize()
+    gmsh.write("a.igs")
+    mesh = meshed("a.igs")
+    assert mesh.volume == pytest.approx(27 - 4 / 3 * np.pi + 2 + 0.125, rel=0.005)
+    assert len(groups(mesh)) == 4
+
+
+def test_loose_faces_that_enclose_nothing(gmsh, capfd):
+    gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.write("a.igs")
+    assert main(["tet", "a.igs", "-o", "out.vtu"]) == 2
+    assert "leave 4 edge(s) open" in capfd.readouterr().err
+
+
 def test_solids_that_touch_share_their_face(gmsh, tmp_path):
     gmsh.model.occ.addBox(0, 0, 0, 2, 2, 1)
     gmsh.model.occ.addBox(0.5, 0.5, 1, 1, 1, 1)

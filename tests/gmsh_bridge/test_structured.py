@@ -127,6 +127,16 @@ def test_a_face_with_a_seam(gmsh, marked):
     assert (outward > 0).all()
 
 
+@pytest.mark.parametrize("side", [0, -2])
+def test_a_face_that_ends_on_the_seam_of_its_surface(gmsh, side):
+    occ = gmsh.model.occ
+    occ.intersect([(3, occ.addCylinder(0, 0, 0, 0, 0, 1, 1))], [(3, occ.addBox(0, side, -1, 2, 2, 3))])
+    occ.synchronize()
+    (face,) = [face for face in models.tags(gmsh, 2) if gmsh.model.getType(2, face) == "Cylinder"]
+    generate(2, structured=[(2, face)])
+    assert qualities(gmsh, 2, tag=face).min() > 0.99
+
+
 def test_a_trimmed_piece_of_a_sphere(gmsh):
     occ = gmsh.model.occ
     occ.addSphere(0, 0, 0, 1)
@@ -137,6 +147,17 @@ def test_a_trimmed_piece_of_a_sphere(gmsh):
     assert np.allclose(np.linalg.norm(models.corners(gmsh, 3), axis=-1), 1, atol=1e-6)
     assert qualities(gmsh, 2).min() > 0.8
     assert qualities(gmsh, 2, "volume").sum() == pytest.approx(occ.getMass(*pieces[0]), rel=0.01)
+
+
+def test_a_piece_of_a_sphere_with_a_pole_at_its_corner(gmsh):
+    occ = gmsh.model.occ
+    occ.addSphere(0, 0, 0, 1)
+    occ.remove([(3, 1)])
+    pieces, _ = occ.intersect([(2, 1)], [(3, occ.addBox(-0.5, -0.6, 0, 0.5, 0.6, 2, tag=5))])
+    occ.synchronize()
+    generate(2, structured=pieces)
+    assert np.allclose(np.linalg.norm(models.corners(gmsh, 3), axis=-1), 1, atol=1e-6)
+    assert qualities(gmsh, 2).min() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -73,10 +73,10 @@ def test_sizes_inside_the_volume(gmsh, how):
         field.setString(field.add("MathEval"), "F", "0.001")  # It is not the background.
         ball = field.add("Ball")
         inside = {"field": 0.05, "clamped": 0.0001, "factor": 0.025}[how]
-        for name, value in dict(
-            XCenter=0.5, YCenter=0.5, ZCenter=0.5, Radius=0.2, VIn=inside, VOut=1
-        ).items():
+        for name, value in {"Radius": 0.2, "VIn": inside, "VOut": 1}.items():
             field.setNumber(ball, name, value)
+        for axis in "XYZ":
+            field.setNumber(ball, f"{axis}Center", 0.5)
         field.setAsBackgroundMesh(ball)
         gmsh.option.setNumber("Mesh.MeshSizeMin", 0.05 * (how == "clamped"))
         gmsh.option.setNumber("Mesh.MeshSizeFactor", 1 + (how == "factor"))

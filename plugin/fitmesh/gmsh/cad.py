@@ -2,9 +2,7 @@
 
 import ctypes
 import os
-import re
 import sys
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +12,7 @@ import numpy as np
 from fitmesh.errors import FileFormatError, GeometryError, InputError, LimitError, warn
 from fitmesh.gmsh import entities, passes
 from fitmesh.gmsh.datasets import current_block
+from fitmesh.gmsh.importing import import_solids, run_script
 from fitmesh.gmsh.library import gmsh, options, session
 from fitmesh.gmsh.meshing import mesh_model
 from fitmesh.gmsh.sizes import background_field
@@ -38,9 +37,9 @@ def mesh_file(
     with _scratch_model():
         progress(f"Reading {path}", None)
         if kind == "geo":
-            _run_script(path)
+            run_script(path)
         else:
-            _import_solids(path, kind)
+            import_solids(path, kind)
         if not entities.tags_of(3):
             raise GeometryError(f"{path} has no solid to fill. Its surfaces, if any, don't enclose a volume.")
         _name_the_rest()
@@ -87,75 +86,6 @@ def _muted() -> Iterator[None]:
         os.close(sink)
 
 
-def _run_script(path: Path) -> None:
-    text = re.sub(rb"//.*|/\*(?s:.*?)\*/|\".*?\"", b"", path.read_bytes())
-    if re.search(rb"\bExit\b[\s\d]*;", text):
-        raise FileFormatError(f"{path} has the command Exit, which would end fitmesh too. Remove it.")
-    if text.rpartition(b"\n")[2].count(b";") > 1:
-        raise FileFormatError(f"gmsh would skip most of the last line of {path}. Add a line end after it.")
-    try:
-        gmsh.merge(str(path))
-    except Exception as error:
-        raise FileFormatError(f"gmsh can't run {path}: {error}") from None
-    # The script may have meshed the model. What it has merged as a mesh is geometry, and stays.
-    entities.clear(entity for entity in gmsh.model.getEntities() if not entities.is_discrete(*entity))
-    grouped = {tag for group in gmsh.model.getPhysicalGroups(3) for tag in _members(*group)}
-    if grouped and (spare := sorted(set(entities.tags_of(3)) - grouped)):
-        warn(f"Like gmsh, left out what is in no physical group: {entities.named(3, spare)}.")
-        gmsh.model.removeEntities([(3, volume) for volume in spare], recursive=True)
-
-
-def _members(dim: int, physical: int) -> list[int]:
-    return gmsh.model.getEntitiesForPhysicalGroup(dim, physical).tolist()
-
-
-def _import_solids(path: Path, kind: str) -> None:
-    """Read the solids, make those that touch share their faces, and group entities by their labels."""
-    occ = gmsh.model.occ
-    try:
-        occ.importShapes(
-            str(path), highestDimOnly=False, format=kind
-        )  # Never as a script, whatever its name.
-    except Exception as error:
-        raise FileFormatError(f"{path} can't be read as {kind.upper()}: {error}") from None
-    if not occ.getEntities(3) and occ.getEntities(2):  # IGES files seldom hold more than loose faces.
-        occ.synchronize()
-        low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-        occ.healShapes(tolerance=1e-6 * np.linalg.norm(high - low), fixSmallEdges=False, fixSmallFaces=False)
-    occ.synchronize()
-    labels = {entity: _label(*entity) for dim in (2, 3) for entity in gmsh.model.getEntities(dim)}
-    pieces = {entity: [entity] for entity in labels}
-    if len(solids := occ.getEntities(3)) > 1:
-        given = solids + [entity for entity in labels if entity[0] == 2 and labels[entity]]
-        pieces = dict(zip(given, occ.fragment(given, [])[1], strict=True))
-        occ.synchronize()
-        _warn_of_overlaps([pieces[solid] for solid in solids])
-    loose = [(2, face) for face in entities.tags_of(2) if not len(gmsh.model.getAdjacencies(2, face)[0])]
-    if loose and solids:
-        warn(f"Left out {len(loose)} surface(s) of {path} that bound no solid.")
-        gmsh.model.removeEntities(loose, recursive=True)
-    groups = defaultdict(set)
-    for (dim, tag), parts in pieces.items():
-        if name := labels[dim, tag] or (f"volume_{tag}" if dim == 3 else ""):
-            groups[dim, name].update(piece for _, piece in set(parts) - set(loose))
-    taken: set[str] = set()
-    for (dim, name), tags in groups.items():
-        if tags:
-            gmsh.model.addPhysicalGroup(dim, sorted(tags), name=unique(name, taken))
-
-
-def _label(dim: int, tag: int) -> str:
-    """The last part of a label such as "Shapes/assembly/bolt", unless the exporter has made it up."""
-    name = gmsh.model.getEntityName(dim, tag).rpartition("/")[2].strip()
-    return "" if re.fullmatch(r"Shapes|NONE|SOLID|COMPOUND|SHELL|FACE|Open CASCADE .*|=>.*", name) else name
-
-
-def _warn_of_overlaps(pieces: list[list[entities.Entity]]) -> None:
-    every = [piece for parts in pieces for piece in parts]
-    if shared := len(every) - len(set(every)):
-        warn(f"The solids overlap in {shared} place(s). Each is meshed once, and belongs to both regions.")
-
-
 def _name_the_rest() -> None:
     """Call the outer faces without a name "boundary"."""
     outer = [face for face in entities.tags_of(2) if len(gmsh.model.getAdjacencies(2, face)[0]) == 1]
@@ -166,7 +96,9 @@ def _name_the_rest() -> None:
 
 def _patch_faces() -> dict[str, list[int]]:
     groups = gmsh.model.getPhysicalGroups(2)
-    return {gmsh.model.getPhysicalName(*key) or f"surface_{key[1]}": _members(*key) for key in groups}
+    return {
+        gmsh.model.getPhysicalName(*key) or f"surface_{key[1]}": entities.members_of(*key) for key in groups
+    }
 
 
 def _set_patch_sizes(sizes: Mapping[str, float]) -> None:

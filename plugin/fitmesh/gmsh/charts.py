@@ -5,8 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from fitmesh.arrays import Floats
+from fitmesh.gmsh.entities import boundary_of
 from fitmesh.gmsh.library import gmsh
-from fitmesh.gmsh.outlines import Stretch
+from fitmesh.gmsh.outlines import Stretch, is_pole
 
 _STEPS, _LINES = 256, 5
 _FLAT = 1e-9
@@ -23,15 +24,24 @@ class Chart(Protocol):
         """Return normals of the face at (..., 2) places, all on the same side of it."""
 
 
-def chart_of(face: int, loop: Stretch) -> Chart:
-    """A filling between flat curves can have parameters that fold, so its own plane serves it better."""
-    if gmsh.model.getType(2, face) != "Plane":
-        middle = (loop.parameters + loop.parameters.mean(axis=0)) / 2
-        points = np.vstack([loop.points, _values(face, middle)])
-        _, spreads, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
-        if spreads[2] <= _FLAT * spreads[1]:
-            return _Plane(face, points.mean(axis=0), axes)
-    return _Parameters(face, loop.parameters)
+def charts_of(face: int, loop: Stretch) -> list[Chart]:
+    """The charts to try for a face with this outline, the best first."""
+    kind = gmsh.model.getType(2, face)
+    inside = _values(face, (loop.parameters + loop.parameters.mean(axis=0)) / 2)
+    points = np.vstack([loop.points, inside])
+    _, spreads, axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    # A filling between flat curves can have parameters that fold, so its own plane serves it better.
+    if kind != "Plane" and spreads[2] <= _FLAT * spreads[1]:
+        return [_Plane(face, points.mean(axis=0), axes)]
+    charts: list[Chart] = [_Parameters(face, loop.parameters)]
+    if kind == "Sphere":
+        has_pole = any(map(is_pole, boundary_of(2, face)))
+        charts.insert(0 if has_pole else 1, _Stereographic(face, points))
+    return charts
+
+
+def _parameters_at(face: int, points: Floats) -> Floats:
+    return gmsh.model.getParametrization(2, face, points.ravel()).reshape(*points.shape[:-1], 2)
 
 
 def _values(face: int, parameters: Floats) -> Floats:
@@ -47,10 +57,35 @@ class _Plane:
 
     def lift(self, places: Floats) -> tuple[Floats, Floats]:
         points = self._origin + places @ self._axes[:2]
-        return points, gmsh.model.getParametrization(2, self._face, points.ravel()).reshape(places.shape)
+        return points, _parameters_at(self._face, points)
 
     def normals(self, places: Floats) -> Floats:
         return np.broadcast_to(self._axes[2], (*places.shape[:-1], 3))
+
+
+class _Stereographic:
+    """A sphere seen from the point opposite the face. Unlike its own parameters, this has no poles."""
+
+    def __init__(self, face: int, points: Floats) -> None:
+        middle = points.mean(axis=0)
+        local = points - middle
+        fit = np.linalg.lstsq(np.c_[2 * local, np.ones(len(local))], np.vecdot(local, local))[0]
+        self._face, self._centre = face, middle + fit[:3]
+        self._radius = np.linalg.norm(points - self._centre, axis=1).mean()
+        self._up = -fit[:3] / np.linalg.norm(fit[:3])
+        self._axes = np.linalg.svd(self._up[None])[2][1:]
+
+    def flatten(self, stretch: Stretch) -> Floats:
+        directions = (stretch.points - self._centre) / self._radius
+        return directions @ self._axes.T / (1 + directions @ self._up)[:, None]
+
+    def lift(self, places: Floats) -> tuple[Floats, Floats]:
+        points = self._centre + self._radius * self.normals(places)
+        return points, _parameters_at(self._face, points)
+
+    def normals(self, places: Floats) -> Floats:
+        squares = np.vecdot(places, places)[..., None]
+        return (2 * places @ self._axes + (1 - squares) * self._up) / (1 + squares)
 
 
 class _Parameters:

@@ -90,9 +90,10 @@ def _batches(dim: int, tag: int, physicals: tuple[int, ...]) -> list[Batch]:
     batches = []
     for number, tags, nodes in zip(*gmsh.model.mesh.getElements(dim, tag), strict=True):
         if number not in ELEMENT_TYPES:
+            name = gmsh.model.mesh.getElementProperties(number)[0]
             raise InputError(
-                f"The mesh has elements of type '{gmsh.model.mesh.getElementProperties(number)[0]}', and only "
-                "those of first and second order can be converted. Call gmsh.model.mesh.setOrder(2) first."
+                f"The mesh has elements of type '{name}', and only those of first and second order can be "
+                "converted. Call gmsh.model.mesh.setOrder(2) first."
             )
         rows = nodes.astype(np.int64).reshape(len(tags), -1)
         batches.append(Batch(int(number), tag, physicals, tags.astype(np.int64), rows))

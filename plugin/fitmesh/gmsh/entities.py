@@ -42,6 +42,15 @@ def boundary_of(dim: int, tag: int) -> list[int]:
     return [abs(tag) for _, tag in gmsh.model.getBoundary([(dim, tag)], combined=False, oriented=False)]
 
 
+def members_of(dim: int, physical: int) -> list[int]:
+    return [abs(int(tag)) for tag in gmsh.model.getEntitiesForPhysicalGroup(dim, physical)]
+
+
+def model_diagonal() -> float:
+    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
+    return float(np.linalg.norm(high - low))
+
+
 def is_discrete(dim: int, tag: int) -> bool:
     """Whether the entity is defined by a mesh, not by CAD geometry."""
     return bool(gmsh.model.getType(dim, tag).startswith("Discrete"))

@@ -5,15 +5,13 @@ asked. We then move the inner nodes. Only on a face with a seam, which gmsh refu
 """
 
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 
 from fitmesh.arrays import Floats
-from fitmesh.errors import GeometryError, MeshingError, place, warn
+from fitmesh.errors import FitmeshError, GeometryError, MeshingError, place, warn
 from fitmesh.gmsh import entities
-from fitmesh.gmsh.charts import chart_of
+from fitmesh.gmsh.charts import Chart, charts_of
 from fitmesh.gmsh.lattices import cells_of, frame, interior, transfinite_face
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.outlines import Side, joined, outline_of
@@ -24,12 +22,15 @@ _FLAT = 1e-9
 
 def refit_face(face: int) -> None:
     """Move the inner nodes of a face that gmsh has meshed as transfinite."""
-    with unless_impossible(2, face):
+    try:
         found = transfinite_face(face, outline_of(face))
         if found is None:
             raise GeometryError(f"Surface {face} does not have four sides. Split it into surfaces that do.")
         sides, lattice = found
         points, parameters = _grid(face, sides)
+    except (GeometryError, MeshingError) as error:
+        keep_if_valid(2, face, error)
+    else:
         entities.move_nodes(interior(lattice, 2), interior(points, 2), parameters)
 
 
@@ -42,17 +43,13 @@ def build_face(face: int, sides: list[Side]) -> None:
     entities.add_elements(face, entities.QUADRANGLE, cells_of(lattice))
 
 
-@contextmanager
-def unless_impossible(dim: int, tag: int) -> Iterator[None]:
-    """Let an entity that admits no spline grid keep gmsh's transfinite mesh, if that is valid."""
-    try:
-        yield
-    except (GeometryError, MeshingError) as error:
-        elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
-        qualities = gmsh.model.mesh.getElementQualities(elements, "minSICN")
-        if not (qualities > _FLAT).all() or (dim == 2 and _is_folded(tag)):
-            raise
-        warn(f"Kept gmsh's transfinite mesh, which is valid, for want of a spline grid. {error}")
+def keep_if_valid(dim: int, tag: int, error: FitmeshError) -> None:
+    """Let an entity keep gmsh's transfinite mesh, or else raise the error that denied it a spline grid."""
+    elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
+    qualities = gmsh.model.mesh.getElementQualities(elements, "minSICN")
+    if not (qualities > _FLAT).all() or (dim == 2 and _is_folded(tag)):
+        raise error
+    warn(f"Kept gmsh's transfinite mesh, which is valid, for want of a spline grid. {error}")
 
 
 def _is_folded(face: int) -> bool:
@@ -68,7 +65,16 @@ def _is_folded(face: int) -> bool:
 
 def _grid(face: int, sides: list[Side]) -> tuple[Floats, Floats]:
     """Return all (ni, nj, 3) points of the face's grid, and the parameters of the inner ones."""
-    chart = chart_of(face, joined([stretch for side in sides for stretch in side]))
+    failures = []
+    for chart in charts_of(face, joined([stretch for side in sides for stretch in side])):
+        try:
+            return _grid_in(chart, face, sides)
+        except (GeometryError, MeshingError) as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _grid_in(chart: Chart, face: int, sides: list[Side]) -> tuple[Floats, Floats]:
     bottom, right, top, left = map(joined, sides)
     rim = [bottom, right, top.reversed(), left.reversed()]
     flat = list(map(chart.flatten, rim))

@@ -9,7 +9,6 @@ import numpy as np
 from fitmesh.errors import InputError, MeshingError, require_choice, warn
 from fitmesh.gmsh import passes, volumes
 from fitmesh.gmsh.entities import (
-    HEXAHEDRON,
     Entity,
     boundary_of,
     clear,
@@ -171,8 +170,6 @@ def _grid_volumes(blocks: set[Entity], report: Report, progress: Progress) -> No
     for volume in _tags(3, blocks):
         if (3, volume) in report.transfinite and element_types(3, volume):
             volumes.refit_volume(volume, progress)
-            if element_types(3, volume) != [HEXAHEDRON]:
-                volumes.require_positive(volume)
         else:
             volumes.build_volume(volume, progress)
 

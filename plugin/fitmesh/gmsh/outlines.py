@@ -1,7 +1,6 @@
 """The nodes around a face, in order, and their division into four sides."""
 
 import itertools
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,20 +37,20 @@ def outline_of(face: int) -> list[Stretch]:
             f"Surface {face} has embedded points or curves, which a structured grid can't pass through. "
             "Split it there, or leave it unstructured."
         )
+    # A curve on the seam of the underlying surface has two banks there, even if the face has just one.
     pending = [
-        _stretch(curve, face, which)
-        for curve, uses in Counter(boundary_of(2, face)).items()
-        if not _is_pole(curve)
-        for which in range(uses)
+        [_stretch(curve, face, bank) for bank in (0, 1)]
+        for curve in boundary_of(2, face)
+        if not is_pole(curve)
     ]
-    outline = [pending.pop(0)] if pending else []
+    pending.sort(key=lambda banks: not np.allclose(banks[0].parameters, banks[1].parameters))
+    outline = [pending.pop(0)[0]] if pending else []
     while pending:
         last = outline[-1]
-        # Both banks of a seam have the same nodes, so the parameters decide.
         following = [
             (float(np.abs(stretch.parameters[0] - last.parameters[-1]).sum()), index, stretch)
-            for index, given in enumerate(pending)
-            for stretch in (given, given.reversed())
+            for index, banks in enumerate(pending)
+            for stretch in [*banks, *(bank.reversed() for bank in banks)]
             if stretch.nodes[0] == last.nodes[-1]
         ]
         if not following:
@@ -65,12 +64,13 @@ def outline_of(face: int) -> list[Stretch]:
     return outline
 
 
-def _is_pole(curve: int) -> bool:
+def is_pole(curve: int) -> bool:
+    """Whether a meshed curve has no length."""
     lines = elements_of(1, curve)
     return not lines or bool((lines[0][:, 0] == lines[0][:, 1]).all())
 
 
-def _stretch(curve: int, face: int, which: int) -> Stretch:
+def _stretch(curve: int, face: int, bank: int) -> Stretch:
     nodes, points, inner = gmsh.model.mesh.getNodes(1, curve)
     if len(inner) != len(nodes):  # The user has added nodes without parameters.
         inner = gmsh.model.getParametrization(1, curve, points)
@@ -86,7 +86,7 @@ def _stretch(curve: int, face: int, which: int) -> Stretch:
         curve,
         np.r_[ends[0][0][:1], nodes[order].astype(np.int64), ends[-1][0][:1]],
         np.vstack([ends[0][1][:1], points.reshape(-1, 3)[order], ends[-1][1][:1]]),
-        gmsh.model.reparametrizeOnSurface(1, curve, along, face, which).reshape(-1, 2),
+        gmsh.model.reparametrizeOnSurface(1, curve, along, face, bank).reshape(-1, 2),
     )
 
 
@@ -96,8 +96,9 @@ def segments(side: Side) -> int:
 
 def joined(side: Side) -> Stretch:
     """One stretch for a whole side."""
-    parts = [[stretch[k][:-1] for stretch in side] + [side[-1][k][-1:]] for k in (1, 2, 3)]  # type: ignore[index]
-    return Stretch(side[0].curve, *map(np.concatenate, parts))
+    curves, *columns = zip(*side, strict=True)
+    arrays = [np.concatenate([*(part[:-1] for part in parts), parts[-1][-1:]]) for parts in columns]
+    return Stretch(curves[0], *arrays)
 
 
 def cut(outline: list[Stretch], corners: tuple[int, ...]) -> list[Side]:

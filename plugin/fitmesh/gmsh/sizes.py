@@ -39,7 +39,7 @@ class Sizes:
         self._least, self._most, self._factor = (
             gmsh.option.getNumber(f"Mesh.MeshSize{name}") for name in ("Min", "Max", "Factor")
         )
-        self._whole = _diagonal()
+        self._whole = entities.model_diagonal()
 
     def within(self, volume: int, surface_size: float) -> float | Callable[[Floats], Floats]:
         """Return the volume's size, or a function for it. `surface_size` is that of its larger triangles."""
@@ -63,11 +63,6 @@ class Sizes:
             rows = np.column_stack([points, sizes]).tolist()
             sizes = np.fmin(self._whole, [float(self._callback(3, volume, *row)) for row in rows])
         return sizes
-
-
-def _diagonal() -> float:
-    low, high = np.reshape(gmsh.model.getBoundingBox(-1, -1), (2, 3))
-    return float(np.linalg.norm(high - low))
 
 
 def background_field() -> int | None:
@@ -129,7 +124,7 @@ def _callback() -> Callback | None:
 
 def _fill_a_cube() -> None:
     """Have gmsh put a few nodes in a volume that exists only meanwhile, and so ask for sizes there."""
-    points = np.argwhere(np.ones((5, 5, 5))) * _diagonal() / 10
+    points = np.argwhere(np.ones((5, 5, 5))) * entities.model_diagonal() / 10
     squares, _ = topology.boundary(Cells.lattice(np.arange(len(points)).reshape(5, 5, 5)))
     used, corners = np.unique(squares.connectivity, return_inverse=True)
     triangles = corners.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]]

@@ -5,7 +5,7 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import GeometryError, MeshingError
 from fitmesh.gmsh import entities
-from fitmesh.gmsh.faces import unless_impossible
+from fitmesh.gmsh.faces import keep_if_valid
 from fitmesh.gmsh.lattices import cells_of, completed, interior, lattice_of, transfinite_face
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.outlines import outline_of
@@ -30,14 +30,18 @@ def require_six_faces(volume: int) -> list[int]:
 
 def refit_volume(volume: int, progress: Progress) -> None:
     """Move the inner nodes of a volume that gmsh has meshed as transfinite."""
-    with unless_impossible(3, volume):
+    try:
         hollow = _shell(volume, [_face_lattice(volume, face, False) for face in require_six_faces(volume)])
         lattice = completed(hollow, entities.own_nodes(3, volume)[0], entities.elements_of(3, volume))
         if lattice is None:
-            raise GeometryError(
-                f"The elements of volume {volume} form no rows and columns. Check its corners."
-            )
-        entities.move_nodes(interior(lattice, 3), interior(_grid(volume, lattice, progress), 3))
+            raise GeometryError(f"Volume {volume} has no rows and columns of elements. Check its corners.")
+        points = _grid(volume, lattice, progress)
+    except (GeometryError, MeshingError) as error:
+        keep_if_valid(3, volume, error)
+    else:
+        entities.move_nodes(interior(lattice, 3), interior(points, 3))
+        if entities.element_types(3, volume) != [entities.HEXAHEDRON]:
+            _require_positive(volume)
 
 
 def build_volume(volume: int, progress: Progress) -> None:
@@ -105,7 +109,7 @@ def _grid(volume: int, lattice: Ints, progress: Progress) -> Floats:
         return fill_faces(_rim_points(volume, lattice), progress=progress)
 
 
-def require_positive(volume: int) -> None:
+def _require_positive(volume: int) -> None:
     """Tetrahedra and prisms cut from valid hexahedra can still be inverted, so ask gmsh."""
     elements = np.concatenate(gmsh.model.mesh.getElements(3, volume)[1])
     if inverted := int((gmsh.model.mesh.getElementQualities(elements, "volume") <= 0).sum()):
