@@ -87,7 +87,7 @@ def test_periodic_blocks_keep_their_link(gmsh, tmp_path):
 
 
 def test_triangles_are_no_structured_block(gmsh):
-    models.plane_face(gmsh, models.U_BEND, marked=False)
+    models.plane_face(gmsh, models.ARCH, marked=False)
     with pytest.raises(fitmesh.FitmeshError, match="has no mesh"):
         fitmesh.gmsh.to_pyvista()
     fitmesh.gmsh.generate(2)

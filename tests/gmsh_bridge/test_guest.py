@@ -67,7 +67,7 @@ def test_from_a_worker_thread(gmsh):
 def test_bad_arguments(gmsh, options, message):
     with pytest.raises(fitmesh.FitmeshError, match="synchronize"):
         fitmesh.gmsh.generate()
-    models.plane_face(gmsh, models.U_BEND)
+    models.plane_face(gmsh, models.ARCH)
     with pytest.raises(fitmesh.FitmeshError, match=message):
         fitmesh.gmsh.generate(**options)
 

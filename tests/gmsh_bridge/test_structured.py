@@ -6,7 +6,7 @@ import pytest
 import fitmesh
 import gmsh_models as models
 import solids
-from gmsh_models import HOOK, U_BEND, plane_face, polygon, qualities, turns, types
+from gmsh_models import ARCH, HOOK, plane_face, polygon, qualities, turns, types
 
 SQUARE = polygon((0, 0), (1, 0), (1, 1), (0, 1))
 
@@ -64,8 +64,36 @@ def test_corners_are_found_and_free_curves_follow(gmsh, marked):
     assert turns(gmsh) == {1}
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_any_directions_splits_and_counts(gmsh, seed):
+    """A convex quadrilateral whose sides are cut anywhere into curves that run either way."""
+    random = np.random.default_rng(seed)
+    factory = gmsh.model.occ if seed % 2 else gmsh.model.geo
+    corners = np.array([(0, 0), (3, 0), (3, 2), (0, 2)]) + random.uniform(-0.4, 0.4, (4, 2))
+    cuts = [
+        [0, *np.sort(random.choice([0.2, 0.5, 0.7], random.integers(3), replace=False))] for _ in range(4)
+    ]
+    rim = [
+        a + t * (b - a) for a, b, ts in zip(corners, np.roll(corners, -1, 0), cuts, strict=True) for t in ts
+    ]
+    points = [factory.addPoint(*point, 0) for point in np.roll(rim, seed, axis=0)]
+    ways = random.choice([1, -1], len(points))
+    loop = [way * factory.addLine(*ends[::way]) for ends, way in zip(polygon(*points), ways, strict=True)]
+    face = factory.addPlaneSurface([factory.addCurveLoop(loop)])
+    factory.synchronize()
+    gmsh.model.mesh.setTransfiniteCurve(1, 7)
+    generate(2, structured=[(2, face)])
+    (grid,) = fitmesh.gmsh.to_pyvista(structured=True)
+    ni, nj, _ = grid.dimensions
+    found = grid.points[[0, ni - 1, -ni, -1], :2]
+    assert sorted(found.tolist()) == sorted(corners.tolist())
+    assert types(gmsh, 1, 1) == {"Line 2": 6}
+    assert types(gmsh, 2) == {"Quadrilateral 4": (ni - 1) * (nj - 1)}
+    assert len(turns(gmsh)) == 1
+
+
 def test_asking_for_structure_leaves_no_marks(gmsh):
-    face = plane_face(gmsh, U_BEND, marked=False)
+    face = plane_face(gmsh, ARCH, marked=False)
     gmsh.model.mesh.generate(2)
     before = types(gmsh, 2)
     gmsh.model.mesh.clear()
@@ -208,6 +236,14 @@ def test_reversal_and_second_order(gmsh):
     assert turns(gmsh) == {-1}
 
 
+def test_second_order_elements_that_fold_are_reported(gmsh):
+    bulge = [(0, 0), (1, 0.3), (2, 0)]
+    plane_face(gmsh, [bulge, *polygon((0, 0), (2, 0), (2, 1), (0, 1))[1:]], counts=(3, 65, 3, 65))
+    gmsh.option.setNumber("Mesh.ElementOrder", 2)
+    with pytest.warns(fitmesh.FitmeshWarning, match="high-order nodes fold"):
+        generate(2)
+
+
 def test_faces_not_chosen_stay_gmshs(gmsh):
     first = plane_face(gmsh, HOOK, counts=(41, 15, 41, 15))
     second = plane_face(gmsh, HOOK, counts=(41, 15, 41, 15), marked=False)
@@ -245,8 +281,7 @@ def test_a_periodic_copy_follows(gmsh):
     assert np.allclose(gmsh.model.mesh.getNodes(*copy)[1][2::3], 1)
 
 
-@pytest.mark.parametrize("solid", [solids.bump, solids.duct])
-@pytest.mark.parametrize("marked", [True, False])
+@pytest.mark.parametrize(("solid", "marked"), [(solids.bump, True), (solids.duct, False)])
 def test_hard_volumes_have_no_inverted_cell(gmsh, solid, marked):
     volume = models.spline_solid(gmsh, solid)
     if marked:

@@ -159,6 +159,14 @@ def test_second_order_nodes_lie_on_the_geometry(gmsh):
 
 
 @pytest.mark.usefixtures("cube")
+def test_subdivision_into_hexahedra(gmsh):
+    gmsh.option.setNumber("Mesh.SubdivisionAlgorithm", 2)
+    fitmesh.gmsh.generate(3)
+    assert list(types(gmsh, 3)) == ["Hexahedron 8"]
+    assert models.conforms(gmsh)
+
+
+@pytest.mark.usefixtures("cube")
 def test_too_many_cells(gmsh):
     gmsh.option.setNumber("Mesh.MeshSizeMax", 0.05)
     with pytest.raises(fitmesh.FitmeshError, match="Volume 1: .*max_cells is 10,000"):

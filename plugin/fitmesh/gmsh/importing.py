@@ -73,7 +73,8 @@ def _label(dim: int, tag: int) -> str:
 
 
 def _add_groups(labels: dict[Entity, str], pieces: dict[Entity, list[Entity]]) -> None:
-    groups, present = defaultdict(set), set(gmsh.model.getEntities())
+    groups: dict[tuple[int, str], set[int]] = defaultdict(set)
+    present = set(gmsh.model.getEntities())
     for (dim, tag), parts in pieces.items():
         groups[dim, labels[dim, tag] or f"volume_{tag}"] |= {piece for _, piece in present & set(parts)}
     taken: set[str] = set()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fitmesh.arrays import Ints
+from fitmesh.arrays import Array, Ints
 from fitmesh.gmsh.entities import HEXAHEDRON, QUADRANGLE, boundary_of, element_types, elements_of, own_nodes
 from fitmesh.gmsh.outlines import Side, Stretch, cut, joined, segments
 from fitmesh_io import topology
@@ -15,7 +15,7 @@ _SQUARE = [(0, 1), (1, 2), (2, 3), (3, 0)]
 _EDGES = {4: _SQUARE, 8: [*_SQUARE, *((a + 4, b + 4) for a, b in _SQUARE), *((a, a + 4) for a in range(4))]}
 
 
-def interior(array: Ints, dim: int) -> Ints:
+def interior(array: Array, dim: int) -> Array:
     """A view of all but the outermost layers along the first `dim` axes."""
     return array[(slice(1, -1),) * dim]
 

@@ -4,8 +4,6 @@ import numbers
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fitmesh.errors import InputError, MeshingError, require_choice, warn
 from fitmesh.gmsh import passes, volumes
 from fitmesh.gmsh.entities import (
@@ -188,10 +186,10 @@ def _fill_volumes(chosen: set[Entity], settings: "Settings | None", progress: Pr
 
 def _warn_of_curved_folds(dim: int, tags: list[int]) -> None:
     """gmsh bends elements on to the geometry without looking whether they stay valid."""
-    folded = {}
+    folded: dict[int, int] = {}
     for tag in tags:
         for elements in gmsh.model.mesh.getElements(dim, tag)[1]:
-            if count := np.count_nonzero(gmsh.model.mesh.getElementQualities(elements, "minSJ") <= 0):
+            if count := int((gmsh.model.mesh.getElementQualities(elements, "minSJ") <= 0).sum()):
                 folded[tag] = folded.get(tag, 0) + count
     if folded:
         warn(

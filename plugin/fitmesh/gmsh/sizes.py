@@ -82,7 +82,7 @@ def _field_values(field: int, volume: int, points: Floats) -> Floats:
     A plugin samples fields at the nodes of a view's elements. Some fields depend on the entity, so the
     points are for a moment the nodes of elements in the volume.
     """
-    view = gmsh.view.add("fitmesh sizes")
+    view = gmsh.view.add("fitmesh sizes", int(max(gmsh.view.getTags(), default=0)) + 1)
     try:
         nodes = entities.add_nodes(3, volume, np.resize(points, (len(points) // 4 + 1, 4, 3)))
         entities.add_elements(volume, entities.TETRAHEDRON, nodes)

@@ -40,7 +40,10 @@ def require_triangles(volume: int) -> None:
     if not types:
         raise GeometryError(f"Volume {volume} has no surfaces around it, so there is nothing to fill.")
     if faces := [face for face, found in types.items() if not found]:
-        raise GeometryError(f"Volume {volume} is open, since there is no mesh on {entities.named(2, faces)}.")
+        raise GeometryError(
+            f"Volume {volume} is open, since gmsh has made no mesh on {entities.named(2, faces)}. "
+            "If the model has changed since it was last meshed, call gmsh.model.mesh.clear() first."
+        )
 
 
 def surface_of(volume: int) -> tuple[Surface, Ints]:
