@@ -26,7 +26,7 @@ def adopted(block: Block, parts: list[tuple[str, Block]]) -> Block:
     fields = {name: values for name, values in block.field_data.items() if name not in _READERS_NOTES}
     known = {group.name for group in block.groups}
     parts = [(name, part) for name, part in parts if part.n_cells and name not in known]
-    if not parts:
+    if not parts or block.details.get("adopted"):  # Its patches may have been renamed since.
         return replace(block, field_data=fields)
     own, *others = _places([block.points, *(part.points for _, part in parts)])
     facets = topology.facets(block.cells).elements
@@ -44,7 +44,8 @@ def adopted(block: Block, parts: list[tuple[str, Block]]) -> Block:
             groups.append(Group(name, members))
     if lost:
         warn(f"Dropped the patches {listed(lost)}: they don't lie on the mesh.")
-    return replace(block, groups=(*block.groups, *groups), field_data=fields)
+    details = {**block.details, "adopted": True}
+    return replace(block, groups=(*block.groups, *groups), field_data=fields, details=details)
 
 
 def with_patch_types(block: Block, case_path: Array) -> Block:

@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from fitmesh_io.model import Block, Group, Link
 VERSION = 1
 HEADER, IDS = "fitmesh_labels", "fitmesh_label_ids"
 _RUN = 8192  # Cells to a sum. It is part of the encoding, and keeps temporaries in the processor's cache.
+# A VTK file's cells are digested on the way into the hub and again on the way out.
+_known_sums: WeakKeyDictionary[Cells, list[Any]] = WeakKeyDictionary()
 
 
 def encode(block: Block) -> dict[str, Array]:
@@ -77,8 +80,13 @@ def _warn_stale(header: dict[str, Any]) -> None:
 
 def _fingerprint(block: Block, ids: Ints) -> str:
     """Digest which points each cell has. Coordinates and the order of a cell's points don't count."""
-    sums = _run_sums(block.cells) if block.shape is None else _lattice_run_sums(block.shape)
-    digest = hashlib.sha256(np.fromiter(sums, "<u4").data)
+    if block.shape is not None:
+        sums = list(_lattice_run_sums(block.shape))
+    elif block.cells in _known_sums:
+        sums = _known_sums[block.cells]
+    else:
+        sums = _known_sums[block.cells] = list(_run_sums(block.cells))
+    digest = hashlib.sha256(np.array(sums, "<u4").data)
     digest.update(np.ascontiguousarray(ids, "<i8").data)
     return f"{len(block.points)}:{block.n_cells}:{digest.hexdigest()[:16]}"
 

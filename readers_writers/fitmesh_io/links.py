@@ -17,7 +17,13 @@ def verified(blocks: list[Block]) -> list[Block]:
     by_name = {block.name: block for block in blocks}
     checked = []
     for block in blocks:
-        links = [_verified(link, block, by_name.get(link.donor or block.name)) for link in block.links]
+        # A point or a straight edge doesn't show how it turns, so larger links with its motion go first.
+        refitted: dict[bytes, Floats] = {}
+        found = {
+            link: _verified(link, block, by_name.get(link.donor or block.name), refitted)
+            for link in sorted(block.links, key=lambda link: -len(link.points))
+        }
+        links = [found[link] for link in block.links]
         lost = [old.name for old, new in zip(block.links, links, strict=True) if new is None]
         if lost:
             warn(f"Dropped the links {', '.join(lost)}: their other side is absent or no longer matches.")
@@ -25,7 +31,8 @@ def verified(blocks: list[Block]) -> list[Block]:
     return checked
 
 
-def _verified(link: Link, block: Block, donor: Block | None) -> Link | None:
+def _verified(link: Link, block: Block, donor: Block | None, refitted: dict[bytes, Floats]) -> Link | None:
+    """`refitted` holds the new transform for each old one, and is added to."""
     if donor is None or link.donor_points.max(initial=-1) >= len(donor.points):
         return None
     if not len(link.points):
@@ -40,13 +47,22 @@ def _verified(link: Link, block: Block, donor: Block | None) -> Link | None:
 
     if fits(np.eye(4) if link.transform is None else link.transform):
         return link
-    if link.transform is not None:
-        for rotation in np.eye(3), _rotation(here, there, block.points):
-            matrix = np.eye(4)
-            matrix[:3] = np.column_stack([rotation, there.mean(axis=0) - rotation @ here.mean(axis=0)])
-            if fits(matrix):
-                return replace(link, transform=matrix)
+    if link.transform is None:
+        return None
+    old = (np.round(link.transform, 9) + 0.0).tobytes()  # Adding zero makes -0.0 into 0.0.
+    candidates = [refitted[old]] if old in refitted else []
+    rotations = np.eye(3), _rotation(here, there, block.points)
+    candidates += [_motion(rotation, here, there) for rotation in rotations]
+    for matrix in filter(fits, candidates):
+        refitted.setdefault(old, matrix)
+        return replace(link, transform=matrix)
     return None
+
+
+def _motion(rotation: Floats, here: Floats, there: Floats) -> Floats:
+    matrix = np.eye(4)
+    matrix[:3] = np.column_stack([rotation, there.mean(axis=0) - rotation @ here.mean(axis=0)])
+    return matrix
 
 
 def _rotation(here: Floats, there: Floats, block_points: Floats) -> Floats:

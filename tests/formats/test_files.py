@@ -152,3 +152,9 @@ def test_a_filters_remarks_stay_out_of_files(name, tmp_path):
     surface = fitmesh.cubic_surface(sites)
     fitmesh.write(surface, tmp_path / name)
     assert len(meshio.read(tmp_path / name).points) == surface.n_points
+
+
+def test_a_patch_of_pyvistas_own_reader_can_be_renamed(tmp_path):
+    fitmesh.name_patches(pv.ImageData(dimensions=(4, 3, 3)), {"old": "imin"}).save(tmp_path / "a.cgns")
+    renamed = fitmesh.name_patches(pv.read(tmp_path / "a.cgns"), rename={"old": "new"})
+    assert fitmesh.patches(renamed).keys() == ["new"]

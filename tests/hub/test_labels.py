@@ -113,3 +113,14 @@ def test_a_shallow_copy_outlives_the_arrays_that_it_was_made_from():
     gc.collect()
     litter = [np.full_like(expected, -1) for _ in range(4)]
     assert np.array_equal(copy.cell_connectivity, expected), len(litter)
+
+
+def test_the_links_of_points_and_edges_turn_with_that_of_their_face():
+    (block,) = to_blocks(pv.ImageData(dimensions=(3, 3, 3)))
+    turn = pv.Transform().rotate_z(90).matrix
+    here, there = block.point_ids[:, 0, :], block.point_ids[:, :, 0]
+    parts = {"point": np.s_[0, 2], "edge": np.s_[:, 2], "spoke": np.s_[0], "face": np.s_[:]}
+    links = [Link(name, here[at].ravel(), there[at].ravel(), transform=turn) for name, at in parts.items()]
+    (moved,) = to_blocks(to_dataset(replace(block, links=tuple(links))).rotate_x(90))
+    expected = pv.Transform().rotate_y(-90).matrix
+    assert np.array([link.transform for link in moved.links]) == pytest.approx(np.array([expected] * 4))
