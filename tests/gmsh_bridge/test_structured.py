@@ -269,6 +269,13 @@ def test_extrusions_follow_their_source(gmsh, kernel, marked):
     assert models.conforms(gmsh)
 
 
+def test_triangles_are_not_passed_off_as_quadrangles(gmsh):
+    face = plane_face(gmsh, SQUARE, marked=False)
+    models.mark(gmsh, recombine=False)
+    with pytest.raises(fitmesh.FitmeshError, match="surface 1, .* without recombination"):
+        generate(2, structured=[(2, face)])
+
+
 def test_a_periodic_copy_follows(gmsh):
     face = plane_face(gmsh, HOOK, marked=False)
     (copy,) = gmsh.model.occ.copy([(2, face)])

@@ -73,7 +73,7 @@ def disagreement(pairs: list[Pair], free: set[int]) -> GeometryError:
     facts = "; ".join(f"in surface {face}, {describe(a)} faces {describe(b)}" for face, a, b in pairs)
     return GeometryError(
         f"Opposite sides of a structured block need equal numbers of nodes, but {facts}. "
-        "Give them counts that agree with setTransfiniteCurve."
+        "Give them counts that agree with setTransfiniteCurve, and clear any mesh that they have."
     )
 
 

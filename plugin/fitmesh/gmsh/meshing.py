@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING
 from fitmesh.errors import InputError, MeshingError, require_choice, warn
 from fitmesh.gmsh import passes, volumes
 from fitmesh.gmsh.entities import (
+    HEXAHEDRON,
+    QUADRANGLE,
     Entity,
     boundary_of,
     clear,
@@ -117,15 +119,17 @@ def mesh_model(
         chosen = {entity for entity in chosen if gmsh.model.getVisibility(*entity)}
     progress("Meshing in gmsh", None)
     report = _sound(passes.run(dim, NO_TETRAHEDRA, UNFINISHED, _keep_given_curves() if dim > 1 else {}))
-    blocks = {
-        entity for entity in (asked | report.transfinite) & chosen - report.extruded if entity[0] <= dim
-    }
+    asked = {entity for entity in asked & chosen if entity[0] in range(2, dim + 1)}
+    blocks = (asked | report.transfinite & chosen) - report.extruded
     for volume in _tags(3, blocks - (report.transfinite - report.refused.keys())):
         volumes.require_six_faces(volume)
     if dim >= 2:
         report = _sound(grid_faces(dim, set(_tags(2, _with_faces(blocks))), report, progress))
     if dim == 3:
         _grid_volumes(blocks, report, progress)
+    for entity in sorted(asked & (report.extruded | report.transfinite)):
+        _require_grid(*entity)
+    if dim == 3:
         _fill_volumes(chosen, settings, progress)
     progress("Finishing in gmsh", None)
     finish = _sound(passes.run(dim, NO_TETRAHEDRA, ONLY_EMPTY))
@@ -170,6 +174,15 @@ def _grid_volumes(blocks: set[Entity], report: Report, progress: Progress) -> No
             volumes.refit_volume(volume, progress)
         else:
             volumes.build_volume(volume, progress)
+
+
+def _require_grid(dim: int, tag: int) -> None:
+    """The user's own marks come first, so an entity that they cut into simplices can't be as asked."""
+    if element_types(dim, tag) != [QUADRANGLE if dim == 2 else HEXAHEDRON]:
+        raise InputError(
+            f"structured lists {named(dim, [tag])}, but the model has it transfinite or extruded without "
+            "recombination. Recombine it and its source, or take it off the list."
+        )
 
 
 def _fill_volumes(chosen: set[Entity], settings: "Settings | None", progress: Progress) -> None:

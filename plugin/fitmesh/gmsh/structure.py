@@ -65,6 +65,8 @@ def _run_again(dim: int, faces: set[int], lacking: set[int], report: Report, mar
         for curve, count in counts.settle(pairs, counts.free_curves(pairs, fresh)).items():
             marked.append((1, curve))
             gmsh.model.mesh.setTransfiniteCurve(curve, count)
+    # Curves come first, since gmsh would give even counts to those of a recombined face.
+    curves = passes.run(1, UNFINISHED, ONLY_EMPTY)
     for face in lacking:
         if (2, face) not in report.transfinite:
             marked.append((2, face))
@@ -72,7 +74,6 @@ def _run_again(dim: int, faces: set[int], lacking: set[int], report: Report, mar
             gmsh.model.mesh.setRecombine(2, face)
         elif "corner" in report.refused[2, face] and len(set(corners[face])) == 4:
             gmsh.model.mesh.setTransfiniteSurface(face, cornerTags=corners[face])
-    curves = passes.run(1, UNFINISHED, ONLY_EMPTY)
     report = passes.run(dim, NO_TETRAHEDRA, UNFINISHED, ONLY_EMPTY)
     report.errors += curves.errors
     return report
