@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from fitmesh.cli import printing
 from fitmesh.cli.status import BAD_INPUT, DONE
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from fitmesh_io.model import Block
 
-    Mesh = pv.DataSet | pv.MultiBlock | list[Block]
+    Mesh: TypeAlias = pv.DataSet | pv.MultiBlock | list[Block]
 
 
 class Made(NamedTuple):
