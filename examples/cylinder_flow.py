@@ -13,7 +13,9 @@ import fitmesh
 case = Path("output/cylinder_flow")
 
 # A body without a trailing edge gets an O-grid. Its chord is the diameter.
-grid = fitmesh.airfoil_grid(pv.Circle(radius=1, resolution=360), points=(129, 97), first_cell=0.005)
+grid = fitmesh.airfoil_grid(
+    pv.Circle(radius=1, resolution=360), points=(129, 97), first_cell=0.01, units="outline"
+)
 # potentialFoam needs the pressure to be fixed somewhere, so one face of the far field becomes an outlet.
 grid = fitmesh.name_patches(grid, {"outlet": "jmax i=1:2"})
 fitmesh.write(grid, case / "mesh.foam")

@@ -11,7 +11,7 @@ from fitmesh.grids.spline_map import Certificate, SplineMap
 from fitmesh_io.datasets import to_blocks
 from outside import data_file, data_names
 
-SMALL = {"points": (65, 17), "first_cell": 1e-3, "farfield": 10}
+SMALL = {"points": (65, 17), "first_cell": 1e-3, "farfield": 10, "units": "chord"}
 X = np.sin(np.linspace(0, np.pi / 2, 41)) ** 2
 HALF = np.round(0.6 * (0.2969 * np.sqrt(X) + np.polyval([-0.1036, 0.2843, -0.3516, -0.126, 0], X)), 12)
 TURN = np.linspace(0, 2 * np.pi, 121)
@@ -120,6 +120,45 @@ def test_a_cylinder_takes_a_polar_grid():
     (nodes,) = blocks_of(pv.Circle(radius=2, resolution=200).fitmesh.airfoil_grid(**SMALL))
     assert np.abs(nodes[:, [0, 1, -1]]) == pytest.approx(np.tile([2, 2.004, 40], (65, 1)), rel=1e-4)
     assert np.abs(np.sign(nodes) - np.exp(-2j * np.pi * np.linspace(0, 1, 65))[:, None]).max() < 1e-3
+
+
+def test_lengths_are_never_silently_scaled_by_the_chord():
+    cylinder, options = pv.Circle(radius=10), {"points": (65, 17), "first_cell": 0.01}
+    with pytest.warns(fitmesh.FitmeshWarning, match="chord is 20, so it comes to 0.2"):
+        fitmesh.airfoil_grid(cylinder, **options)
+    (nodes,) = blocks_of(fitmesh.airfoil_grid(cylinder, **options, farfield=300, units="outline"))
+    assert np.abs(nodes[0, [0, 1, -1]]) == pytest.approx([10, 10.01, 300], rel=1e-4)
+
+
+@pytest.mark.parametrize("topology", ["c", "o"])
+def test_point_data_follows_the_wall_as_it_turns(topology):
+    outline = fitmesh.read_airfoil("naca2412")
+    outline["place"], outline["is_upper"] = outline.points.copy(), (np.arange(401) < 200).astype(np.int8)
+    level, turned = (
+        fitmesh.airfoil_grid(outline, topology=topology, angle_of_attack=a, **SMALL) for a in (0, 20)
+    )
+    wall = turned.fitmesh.patches()["airfoil"]
+    expected = (wall["place"][:, :2] @ [1, 1j] - 0.25) * np.exp(-1j * np.radians(20)) + 0.25
+    assert np.abs(wall.points[:, :2] @ [1, 1j] - expected).max() < 1e-3
+    assert set(wall["is_upper"]) == {0, 1}
+    main = level["main"] if topology == "c" else level
+    assert (main["place"][:65] == main["place"][-65:]).all()
+
+
+def test_a_hexagon_has_a_base_and_a_symmetric_grid():
+    hexagon = curve(np.exp(1j * np.radians(np.arange(30, 391, 60))))
+    main, _ = blocks_of(fitmesh.airfoil_grid(hexagon, **SMALL))
+    assert np.abs(main - main[::-1].conj()).max() < 1e-8
+
+
+def test_a_section_that_faces_backwards_is_reported():
+    with pytest.warns(fitmesh.FitmeshWarning, match="sharp end faces the flow"):
+        fitmesh.airfoil_grid(section(HALF).scale((-1, 1, 1)), **SMALL)
+
+
+def test_other_naca_series_are_not_taken_for_missing_files():
+    with pytest.raises(InputError, match="Give other sections as a file"):
+        fitmesh.read_airfoil("naca64-212")
 
 
 def test_the_grid_does_not_depend_on_how_the_outline_is_given():
@@ -232,6 +271,6 @@ def test_requests_past_the_limits_are_refused():
     with pytest.raises(LimitError, match="double precision"):
         fitmesh.airfoil_grid(section(HALF).translate((1e9, 1e9, 0)), points=(65, 33), first_cell=1e-9)
     with pytest.raises(InputError, match="room"):
-        fitmesh.airfoil_grid(curve(np.cos(TURN) + 5j * np.sin(TURN)), farfield=2)
+        fitmesh.airfoil_grid(curve(np.cos(TURN) + 5j * np.sin(TURN)), farfield=2, units="chord")
     with pytest.raises(GeometryError, match="O-topology"):
         fitmesh.airfoil_grid(section(HALF), angle_of_attack=90)

@@ -213,3 +213,19 @@ def test_the_command_refuses_the_dart(tmp_path, capsys):
     assert main(["grid", str(data_file("domains/dart.csv")), "-o", str(tmp_path / "dart.vts")]) == 2
     assert "(1, 1)" in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_points_that_differ_only_by_rounding_do_not_touch():
+    half_disc = pv.Circle().triangulate().clip("y")
+    assert spline_grid(half_disc, points=(65, 33)).area == pytest.approx(half_disc.area, rel=0.01)
+
+
+def test_a_misspelt_option_gets_a_hint():
+    with pytest.raises(TypeError, match="Did you mean 'first_cell'"):
+        spline_grid(pv.Plane(), firstcell=0.01)
+
+
+def test_corners_on_one_line_are_found():
+    turn = np.linspace(0, np.pi, 60)
+    arc = np.column_stack([np.cos(turn), np.sin(turn)]).round(9)
+    assert spline_grid(np.vstack([2 * arc, arc[::-1]])).area == pytest.approx(1.5 * np.pi, rel=0.01)

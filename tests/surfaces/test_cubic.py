@@ -340,3 +340,11 @@ def test_surfaces_are_immutable_and_pickle():
     assert surface(np.empty((0, 2))).shape == (0,)
     with pytest.raises(ValueError, match="read-only"):
         surface.triangles[0] = 0
+
+
+def test_sites_merged_on_the_hull_stay_inside():
+    chain = np.outer(np.arange(5), [-6e-11, -6e-11])
+    xy = np.vstack([SQUARE, chain])
+    with pytest.warns(FitmeshWarning, match="merged"):
+        surface = fit_cubic(xy, xy[:, 0], holes=None)
+    assert surface(xy) == pytest.approx(xy[:, 0], abs=1e-9)

@@ -98,7 +98,7 @@ def test_a_grid_is_whole_when_outside_has_values():
     ("options", "message"),
     [
         ({"subdivisions": 10**5}, "max_cells"),
-        ({"points": (10**6, 10**6)}, "max_cells"),
+        ({"points": (6000, 6000)}, "max_cells"),
         ({"points": (1, 5)}, "at least 2"),
         ({"subdivisions": 1.5}, "whole number"),
         ({"subdivisions": 2, "points": (5, 5)}, "not both"),
@@ -193,7 +193,11 @@ def test_a_hole_in_the_terrain_becomes_a_shaft():
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"size": 1e-200}, "max_cells"), ({"height": -1}, "above 0"), ({"size": "1"}, "above 0")],
+    [
+        ({"size": 1e-200}, "max_cells"),
+        ({"height": -1}, "positive length"),
+        ({"size": "1"}, "positive length"),
+    ],
 )
 def test_bad_terrain_options(options, message):
     with pytest.raises(FitmeshError, match=message):
@@ -240,3 +244,50 @@ def test_a_real_survey_becomes_a_mesh_that_openfoam_accepts(tmp_path):
     assert sorted(mesh.fitmesh.patches().keys()) == ["ground", "sides", "top"]
     fitmesh.write(mesh, tmp_path / "mesh.foam")
     assert "Mesh OK." in check_mesh(tmp_path)
+
+
+def raster():
+    image = pv.ImageData(dimensions=(6, 5, 1))
+    image["height"] = np.sin(image.points[:, 0])
+    return image
+
+
+@pytest.mark.parametrize("make", [fitmesh.cubic_surface, fitmesh.terrain_domain])
+def test_a_rasters_heights_are_not_silently_ignored(make):
+    with pytest.warns(FitmeshWarning, match="flat. If 'height' is the height"):
+        make(raster())
+
+
+def test_a_gap_in_a_raster_is_named():
+    image = raster()
+    image["height"][7] = np.nan
+    with pytest.raises(FitmeshError, match=r"no value, first at \(1, 1\)"):
+        fitmesh.bicubic_surface(image)
+
+
+@pytest.mark.parametrize("make", [fitmesh.cubic_surface, fitmesh.bicubic_surface])
+def test_cell_data_that_resampling_drops_is_reported(make):
+    image = raster()
+    image.cell_data["soil"] = np.arange(image.n_cells)
+    with pytest.warns(FitmeshWarning, match="cell data soil"):
+        make(image, scalars="height", points=(9, 9))
+
+
+def test_a_domain_has_the_point_data_of_the_ground_below():
+    ground = survey()
+    ground["roughness"] = ground.points[:, :2] @ [1, 2]
+    domain = ground.fitmesh.terrain_domain(size=0.2)
+    assert domain["roughness"] == pytest.approx(domain.points[:, :2] @ [1, 2])
+
+
+@pytest.mark.parametrize(
+    "wrap", [np.asarray, np.ndarray.tolist, lambda hole: pv.lines_from_points(hole, close=True)]
+)
+def test_one_hole_needs_no_list(wrap):
+    hole = np.pad(0.5 + SQUARE / 100, ((0, 0), (0, 1)))
+    assert survey().fitmesh.cubic_surface(holes=wrap(hole)).fitmesh.patches().keys() == ["outline", "hole_1"]
+
+
+def test_scalars_is_a_name():
+    with pytest.raises(FitmeshError, match="name of a point array"):
+        survey().fitmesh.cubic_surface(scalars=np.ones(60))

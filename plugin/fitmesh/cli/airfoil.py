@@ -1,6 +1,6 @@
 """Make a C- or O-grid around an airfoil, from a coordinate file or a NACA code.
 
-The flow is along +x. Lengths are in chords.
+The flow is along +x.
 """
 
 from argparse import ArgumentParser, Namespace
@@ -21,12 +21,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="around, the wake included, and outward (default: 257x129)",
     )
     add("--topology", type=str.lower, choices=["c", "o"], help="default: c, or o without a trailing edge")
-    add("--first-cell", type=float, metavar="H", help="the height of the wall's cells (default: 1e-5)")
+    add("--first-cell", type=float, metavar="H", help="the height of the wall's cells (default: 1e-5 chord)")
     add("--reynolds", type=float, metavar="RE", help="set the first cell from the chord's Reynolds number")
     add(
         "--y-plus", type=float, metavar="Y", help="with --reynolds, the first cell in wall units (default: 1)"
     )
-    add("--farfield", type=float, default=50.0, metavar="R", help="the outer radius (default: 50)")
+    add("--farfield", type=float, metavar="R", help="the outer radius (default: 50 chords)")
+    add("--units", choices=["chord", "outline"], help="of --first-cell and --farfield (default: chord)")
     add("--angle-of-attack", type=float, default=0.0, metavar="DEGREES", help="raise the nose by this angle")
     add("--close-trailing-edge", action="store_true", help="thin a blunt trailing edge to a sharp one")
 
@@ -46,6 +47,7 @@ def make(source: str, options: Namespace) -> Made:
         reynolds=options.reynolds,
         y_plus=options.y_plus,
         farfield=options.farfield,
+        units=options.units,
         angle_of_attack=options.angle_of_attack,
         close_trailing_edge=options.close_trailing_edge,
         progress_bar=options.progress_bar,

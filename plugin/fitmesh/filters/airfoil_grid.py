@@ -1,7 +1,6 @@
 """C- and O-grids around an airfoil, or around any one body."""
 
 import math
-import numbers
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,14 +10,16 @@ from typing import Literal
 import numpy as np
 import pyvista as pv
 
-from fitmesh.arrays import Floats, as_floats
-from fitmesh.errors import GeometryError, InputError, LimitError, place, require_choice
+from fitmesh.arrays import Array, Floats, as_floats
+from fitmesh.errors import GeometryError, InputError, LimitError, place, require_choice, warn
+from fitmesh.filters.outlines import Line, Plane, data_on_rim
 from fitmesh.filters.paths import path_through
 from fitmesh.grids.airfoil.coordinates import parse_coordinates
 from fitmesh.grids.airfoil.grid import AirfoilGrid, Request, build_grid
 from fitmesh.grids.airfoil.naca import is_naca_code, naca_section
+from fitmesh.grids.airfoil.polygon import as_pairs
 from fitmesh.grids.airfoil.section import fit_section
-from fitmesh.grids.sampling import point_counts
+from fitmesh.options import number_within, point_counts, positive_length
 from fitmesh.progress import reporting
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_dataset
@@ -67,7 +68,8 @@ def airfoil_grid(
     first_cell: float | None = None,
     reynolds: float | None = None,
     y_plus: float | None = None,
-    farfield: float = 50.0,
+    farfield: float | None = None,
+    units: Literal["chord", "outline"] | None = None,
     angle_of_attack: float = 0.0,
     close_trailing_edge: bool = False,
     progress_bar: bool = False,
@@ -82,10 +84,12 @@ def airfoil_grid(
             `read_airfoil`.
         points: The numbers of points around (the wake included) and from the wall outward.
         topology: "c" or "o". The default is "c", or "o" for a body that has no trailing edge.
-        first_cell: The height of the cells on the wall, in chords. The default is 1e-5.
+        first_cell: The height of the cells on the wall. The default is 1e-5 chord.
         reynolds: The Reynolds number of the chord. It sets `first_cell` from a turbulent flat plate.
         y_plus: With `reynolds`, the height of the first cell in wall units. The default is 1.
-        farfield: The radius of the outer boundary about the middle of the chord, in chords.
+        farfield: The radius of the outer boundary about the middle of the chord. The default is 50 chords.
+        units: Of `first_cell` and `farfield`: "chord", or the "outline"'s own. The default is chords, with a
+            warning if either length is given and the chord is not about 1.
         angle_of_attack: Degrees by which the nose is raised, about the quarter chord.
         close_trailing_edge: Thin the section so that a blunt trailing edge becomes sharp.
         progress_bar: Show progress on standard error.
@@ -93,7 +97,7 @@ def airfoil_grid(
     Returns:
         A structured grid, with i running clockwise and j outward. A C-grid around a blunt edge has two
         blocks, "main" and "wake". The boundaries are named "airfoil" and "farfield", and the wake cut or
-        seam is a join.
+        seam is a join. The outline's point data is carried to the wall, and outward along the grid lines.
 
     Raises:
         InputError: An option is out of range.
@@ -109,23 +113,29 @@ def airfoil_grid(
     topology = topology.lower() if isinstance(topology, str) else topology  # type: ignore[assignment]
     require_choice("topology", topology, ["c", "o", None])
     ni, nj = _counts(points)
-    farfield = _within("farfield", farfield, 1, 1e4)
-    angle_of_attack = _within("angle_of_attack", angle_of_attack, -360, 360)
+    require_choice("units", units, ["chord", "outline", None])
+    angle_of_attack = number_within(angle_of_attack, "angle_of_attack", -360, 360)
+    path = _path(outline)
+    level_axis = _level_axis(path.points)
+    flat = np.delete(path.points, level_axis, axis=1)
+    section = fit_section(flat, close=close_trailing_edge, wrapped=topology == "o")
+    first_cell = _in_chords(first_cell, "first_cell", units, section.frame.chord)
+    farfield = _in_chords(farfield, "farfield", units, section.frame.chord)
+    farfield = number_within(farfield or 50, "farfield, in chords,", 1, 1e4)
     height = _first_cell(first_cell, reynolds, y_plus)
     if height * (nj - 1) > farfield - 0.5:
         raise InputError(
             f"{nj - 1} layers of at least {height:g} chord don't fit in a far field of {farfield:g} chords. "
             "Use a smaller first cell, fewer points or a larger far field."
         )
-    path = _path(outline)
-    level_axis = _level_axis(path)
-    section = fit_section(
-        np.delete(path, level_axis, axis=1), close=close_trailing_edge, wrapped=topology == "o"
-    )
     topology = topology or ("o" if section.tail == "round" else "c")
+    request = Request(topology, (ni, nj), height, farfield, angle_of_attack)
     with reporting(progress_bar) as progress:
-        grid = build_grid(section, Request(topology, (ni, nj), height, farfield, angle_of_attack), progress)
-    return to_dataset(_blocks(grid, level_axis, path[0, level_axis]))
+        grid = build_grid(section, request, progress)
+    blocks = _blocks(grid, level_axis, path.points[0, level_axis])
+    turned = section.pivot + request.turn * (flat @ np.array([1, 1j]) - section.pivot)
+    data = _carried_data(replace(path, points=as_pairs(turned)), grid)
+    return to_dataset([replace(block, point_data=arrays) for block, arrays in zip(blocks, data, strict=True)])
 
 
 def _counts(points: Sequence[int]) -> tuple[int, int]:
@@ -137,29 +147,34 @@ def _counts(points: Sequence[int]) -> tuple[int, int]:
     return ni, nj
 
 
-def _within(name: str, value: object, low: float, high: float) -> float:
-    if not isinstance(value, numbers.Real) or not low <= float(value) <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:g}, not {value!r}.")
-    return float(value)
+def _in_chords(length: float | None, name: str, units: str | None, chord: float) -> float | None:
+    if length is None:
+        return None
+    length = positive_length(length, name)
+    if units is None and abs(chord - 1) > 0.05:
+        warn(
+            f"{name}={length:g} is in chords, and this outline's chord is {chord:.4g}, so it comes to "
+            f"{length * chord:.4g}. Set units to 'chord' if that is meant, or else to 'outline'."
+        )
+    return length / chord if units == "outline" else length
 
 
 def _first_cell(first_cell: float | None, reynolds: float | None, y_plus: float | None) -> float:
     if reynolds is None:
         if y_plus is not None:
             raise InputError("y_plus needs reynolds, the Reynolds number of the chord.")
-        return _within("first_cell, in chords,", 1e-5 if first_cell is None else first_cell, 1e-9, 1)
+        return number_within(1e-5 if first_cell is None else first_cell, "first_cell, in chords,", 1e-9, 1)
     if first_cell is not None:
         raise InputError("Give first_cell or reynolds, not both: each sets the height of the first cell.")
-    reynolds = _within("reynolds", reynolds, 1, 1e10)
+    reynolds = number_within(reynolds, "reynolds", 1, 1e10)
     friction = 0.026 / reynolds ** (1 / 7)
-    height = (
-        _within("y_plus", 1 if y_plus is None else y_plus, 1e-3, 1e4) / reynolds / math.sqrt(friction / 2)
-    )
-    return _within("The first cell that reynolds and y_plus give, in chords,", height, 1e-9, 1)
+    y_plus = number_within(1 if y_plus is None else y_plus, "y_plus", 1e-3, 1e4)
+    height = y_plus / reynolds / math.sqrt(friction / 2)
+    return number_within(height, "The first cell that reynolds and y_plus give, in chords,", 1e-9, 1)
 
 
-def _path(outline: pv.DataSet) -> Floats:
-    """Return the outline's (n, 3) points in order."""
+def _path(outline: pv.DataSet) -> Line:
+    """Return the outline's points in order, with their data."""
     if not isinstance(outline, pv.DataSet):
         raise InputError(
             f"outline must be one PyVista dataset, not {type(outline).__name__}. Use fitmesh.read_airfoil "
@@ -171,12 +186,12 @@ def _path(outline: pv.DataSet) -> Floats:
         raise GeometryError(f"An outline needs three or more points, not {outline.n_points}.")
     points = as_floats(outline.points, "outline")
     if isinstance(outline, pv.PolyData) and outline.n_cells == outline.n_lines == 1:
-        return points[outline.lines[1:]]  # Its order holds even where the two surfaces share points.
-    try:
-        return points[path_through(outline, "The outline")]
-    except GeometryError as error:
-        fault = str(error).partition(". ")[0].rstrip(".")
-        raise GeometryError(f"{fault}. An airfoil grid goes round one body, given as one curve.") from None
+        order = outline.lines[1:]  # This holds even where the two surfaces share points.
+    else:
+        order = path_through(
+            outline, "The outline", "An airfoil grid goes round one body, given as one curve."
+        )
+    return Line.along(outline, points, order)
 
 
 def _level_axis(path: Floats) -> int:
@@ -210,6 +225,20 @@ def _blocks(grid: AirfoilGrid, level_axis: int, level: float) -> list[Block]:
     edges = wake.point_ids[0]
     joins = [Link("lower_cut", edges[0], lower, "main"), Link("upper_cut", edges[-1], upper, "main")]
     return [_named(main, wall, outer, []), _named(wake, wake.side(0, 0), [wake.side(0, -1)], joins)]
+
+
+def _carried_data(path: Line, grid: AirfoilGrid) -> list[dict[str, Array]]:
+    """Give each grid line that leaves the wall or the wake the data of the nearest place on the outline."""
+    closed = np.r_[np.arange(len(path.points)), 0]
+    loop = [Line(path.points[closed], None, {name: values[closed] for name, values in path.data.items()})]
+    plane = Plane(np.zeros(2), np.eye(2))
+    main, *wakes = grid.blocks
+    on_wall = data_on_rim(loop, plane, main[:, 0])
+    data = [{name: np.concatenate([values] * main.shape[1]) for name, values in on_wall.items()}]
+    for wake in wakes:
+        on_base = data_on_rim(loop, plane, wake[0])
+        data.append({name: np.repeat(values, len(wake), axis=0) for name, values in on_base.items()})
+    return data
 
 
 def _named(block: Block, wall: Cells, outer: list[Cells], joins: list[Link]) -> Block:

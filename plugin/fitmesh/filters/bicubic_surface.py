@@ -9,8 +9,10 @@ import pyvista as pv
 from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Array, Floats, Ints
-from fitmesh.errors import GeometryError, InputError, warn
+from fitmesh.errors import GeometryError, InputError, place
 from fitmesh.filters import height_fields
+from fitmesh.filters.carrying import carried
+from fitmesh.filters.edge_names import named_edges
 from fitmesh.filters.height_fields import MAX_CELLS
 from fitmesh.progress import reporting
 from fitmesh.surfaces.bicubic import BicubicSpline, Ends, fit_bicubic
@@ -76,6 +78,12 @@ def bicubic_surface(
     derivatives = [
         None if name is None else height_fields.point_array(block, name)[ids] for name in (ux, uy, uxy)
     ]
+    if (ux, uy, uxy) == (None, None, None) and elements is None and np.isnan(u).any():
+        gaps = np.isnan(u).reshape(len(u), -1).any(axis=1)
+        raise InputError(
+            f"{gaps.sum()} node(s) have no value, first at {place(block.points[gaps][0, :2])}. Fill them in, "
+            "or pass the other points to cubic_surface."
+        )
     xs, ys = _sample_lines(x, y, subdivisions, points, max_cells)
     with reporting(progress_bar) as progress:
         progress("Fitting the spline", None)
@@ -96,8 +104,7 @@ def bicubic_surface(
     xyz = np.column_stack([np.tile(xs, len(ys)), np.repeat(ys, len(xs)), z])
     grid = Block(xyz, (len(xs), len(ys), 1), point_data=point_data, field_data=block.field_data)
     result = _with_sides(grid) if elements is None else _covered_part(grid, spline, values)
-    if lost := [group.name for group in block.groups if all(group.name != g.name for g in result.groups)]:
-        warn(f"The names {', '.join(lost)} have no place on the new cells.")
+    height_fields.warn_of_lost(block, result)
     mesh = to_dataset(result, polydata=True)
     if u.ndim == 1:
         mesh.point_data.active_normals_name = "Normals"
@@ -111,7 +118,7 @@ def _grid_lines(block: Block) -> tuple[Floats, Floats, Ints]:
     if block.shape is None or block.dimension != 2:
         raise InputError(
             "bicubic_surface needs one layer of a RectilinearGrid, ImageData or StructuredGrid. "
-            "Slice a volume first; for scattered points, use cubic_surface."
+            "Take one from a volume with extract_subset; for any other dataset, use cubic_surface."
         )
     layer = np.squeeze(block.point_ids)
     for ids in layer.T, layer:
@@ -164,7 +171,7 @@ def _carried(
         shares.append(np.column_stack([low + 1 - at, at - low]))
     sources = ids[ends[0][None, :, :, None], ends[1][:, None, None, :]]
     weights = np.einsum("ia,jb->jiab", *shares)
-    return height_fields.carried(arrays, sources.reshape(-1, 4), weights.reshape(-1, 4))
+    return carried(arrays, sources.reshape(-1, 4), weights.reshape(-1, 4))
 
 
 def _with_sides(grid: Block) -> Block:
@@ -181,5 +188,5 @@ def _covered_part(grid: Block, spline: BicubicSpline, values: Floats) -> Block:
     used, quads = np.unique(quads, return_inverse=True)
     xyz, quads = grid.points[used], quads.reshape(-1, 4)
     point_data = {name: array[used] for name, array in grid.point_data.items()}
-    groups = tuple(height_fields.named_edges(xyz, quads))
+    groups = tuple(named_edges(xyz, quads))
     return replace(grid, points=xyz, layout=height_fields.faces(quads), groups=groups, point_data=point_data)

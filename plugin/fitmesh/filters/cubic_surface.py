@@ -8,11 +8,14 @@ import pyvista as pv
 from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import InputError, warn
+from fitmesh.errors import InputError
 from fitmesh.filters import height_fields
+from fitmesh.filters.carrying import carried
+from fitmesh.filters.edge_names import named_edges
 from fitmesh.filters.height_fields import MAX_CELLS
-from fitmesh.surfaces.cubic import CubicSurface, Duplicates, Method, Outside, Solver, Start, fit_cubic
-from fitmesh.surfaces.sampling import on_grid, refine
+from fitmesh.surfaces.cubic import Duplicates, Method, Outside, Solver, Start, fit_cubic
+from fitmesh.surfaces.polygons import as_polygon_list
+from fitmesh.surfaces.sampling import on_grid, refine, source_rows
 from fitmesh_io.cell_types import LINE, VERTEX
 from fitmesh_io.cells import Cells
 from fitmesh_io.datasets import to_dataset
@@ -31,7 +34,7 @@ def cubic_surface(
     points: tuple[int, int] | None = None,
     method: Method = "auto",
     outline: pv.DataSet | ArrayLike | None = None,
-    holes: Sequence[pv.DataSet | ArrayLike] = (),
+    holes: pv.DataSet | Sequence[pv.DataSet | ArrayLike] | None = (),
     outside: Outside = "nan",
     duplicates: Duplicates = "mean",
     rescale: bool | None = None,
@@ -74,9 +77,11 @@ def cubic_surface(
         raise InputError("Give subdivisions for refined triangles, or points for a regular grid, not both.")
     counts = None if points is None else height_fields.grid_counts(points, max_cells)
     block = height_fields.only_block(dataset)
-    loops = [] if outline is None else height_fields.polygons_of(outline)
+    if scalars is None:
+        height_fields.warn_if_level(block, "name it with scalars=")
+    loops = [] if outline is None else height_fields.polygons_of(outline, "outline")
     outer = loops[0] if loops else None
-    inner = loops[1:] + [polygon for hole in holes for polygon in height_fields.polygons_of(hole)]
+    inner = loops[1:] + _hole_polygons(holes)
     has_faces = block.dimension == 2 and outer is None and not inner
     triangles, parents = height_fields.triangles_of(block) if has_faces else (None, None)
     surface = fit_cubic(
@@ -100,38 +105,29 @@ def cubic_surface(
         samples, along = refine(surface, parts)
     else:
         samples = on_grid(surface, counts)
-    point_data = height_fields.carried(
-        block.point_data, _source_rows(surface)[samples.vertices], samples.weights
-    )
+    point_data = carried(block.point_data, source_rows(surface)[samples.vertices], samples.weights)
     point_data["Normals"] = height_fields.unit_normals(samples.gradients)
     if scalars is not None:
         point_data[scalars] = samples.points[:, 2].copy()
     result = Block(
         samples.points,
         height_fields.faces(samples.cells),
-        tuple(height_fields.named_edges(samples.points, samples.cells, inner)),
+        tuple(named_edges(samples.points, samples.cells, inner)),
         point_data=point_data,
         field_data={**block.field_data, "method": np.array([surface.method])},
         details={REMARKS: ["method"]},
     )
     if counts is None and parents is not None:
         result = _with_names_of(block, result, parents, surface.rows, along)
-    elif block.groups:
-        warn(f"The names {', '.join(group.name for group in block.groups)} have no place on the new cells.")
+    height_fields.warn_of_lost(block, result)
     mesh = to_dataset(result, polydata=True)
     mesh.point_data.active_normals_name = "Normals"
     return mesh
 
 
-def _source_rows(surface: CubicSurface) -> Ints:
-    """The row of the input that gives each vertex its data. One added on an outline takes the nearest."""
-    rows, added = surface.rows.copy(), surface.rows < 0
-    if added.any():
-        from scipy.spatial import KDTree
-
-        xy: Floats = surface.points[:, :2]
-        rows[added] = rows[~added][KDTree(xy[~added]).query(xy[added])[1]]
-    return rows
+def _hole_polygons(holes: pv.DataSet | Sequence[pv.DataSet | ArrayLike] | None) -> list[Floats]:
+    listed = [holes] if isinstance(holes, pv.DataSet) else as_polygon_list(holes)
+    return [polygon for hole in listed for polygon in height_fields.polygons_of(hole, "A hole")]
 
 
 def _with_names_of(source: Block, refined: Block, parents: Ints, rows: Ints, along: Ints) -> Block:

@@ -9,8 +9,9 @@ import numpy as np
 import pyvista as pv
 from numpy.typing import ArrayLike
 
-from fitmesh.arrays import Array, Floats, as_floats
+from fitmesh.arrays import Array, Floats, Ints, as_floats
 from fitmesh.errors import GeometryError, InputError, place, warn
+from fitmesh.filters.carrying import carried
 from fitmesh.filters.paths import path_through
 from fitmesh.grids import corners as cutting
 from fitmesh.grids import polylines
@@ -29,6 +30,12 @@ class Line:
     points: Floats
     parameters: Floats | None
     data: Mapping[str, Array]
+
+    @classmethod
+    def along(cls, dataset: pv.DataSet, points: Floats, order: Ints) -> "Line":
+        """Take a dataset's `points`, and its point data, in the given order."""
+        data = to_blocks(dataset)[0].point_data if dataset.point_data else {}
+        return cls(points[order], None, {name: np.asarray(values)[order] for name, values in data.items()})
 
 
 @dataclass(frozen=True)
@@ -127,17 +134,9 @@ def data_on_rim(lines: Sequence[Line], plane: Plane, rim: Floats) -> dict[str, A
     nearest = np.argmin([distances for _, distances in feet], axis=0)
     starts = np.cumsum([0] + [len(line.points) for line in lines])
     indices = np.choose(nearest, [indices for indices, _ in feet]) + starts[nearest]
-    data = {}
-    for name in names:
-        values = np.concatenate([line.data[name] for line in lines])
-        if values.dtype.kind == "f":
-            columns = polylines.resample(
-                values.reshape(len(values), -1), np.arange(float(len(values))), indices
-            )
-            data[name] = columns.reshape(-1, *values.shape[1:]).astype(values.dtype)
-        else:
-            data[name] = values[np.rint(indices).astype(int)]
-    return data
+    data = {name: np.concatenate([line.data[name] for line in lines]) for name in names}
+    ends = np.column_stack([np.floor(indices), np.ceil(indices)]).astype(np.int64)
+    return carried(data, ends, np.column_stack([1 - indices % 1, indices % 1]))
 
 
 def _parts(outline: Any) -> list[Any]:
@@ -180,6 +179,5 @@ def _line(part: Any, name: str) -> Line:
     points = as_floats(part.points, name)
     if len(points) < 2:
         raise InputError(f"{name} has fewer than two points.")
-    order = path_through(part, name)
-    data = to_blocks(part)[0].point_data if part.point_data else {}
-    return Line(points[order], None, {key: np.asarray(values)[order] for key, values in data.items()})
+    order = path_through(part, name, "A domain with a hole must be split into blocks.")
+    return Line.along(part, points, order)

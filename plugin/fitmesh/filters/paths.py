@@ -9,25 +9,36 @@ from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import GeometryError, InputError, place
 
 
-def path_through(dataset: pv.DataSet, name: str) -> Ints:
-    """Return the point numbers along the one path or loop of a dataset. A loop ends as it began.
+def path_through(dataset: pv.DataSet, name: str, advice: str) -> Ints:
+    """Return the one path or loop of a dataset. If it has several, the error ends with `advice`."""
+    path, *others = paths_through(dataset, name)
+    if others:
+        raise GeometryError(
+            f"{name} is in several pieces: one stops at {place(dataset.points[path[-1]])}, and another has "
+            f"{place(dataset.points[others[0][0]])}. Close any gap. {advice}"
+        )
+    return path
+
+
+def paths_through(dataset: pv.DataSet, name: str, *, from_above: bool = False) -> list[Ints]:
+    """Return the point numbers along each path or loop of a dataset. A loop ends as it began.
 
     Lines may come in any order and direction. Points that have no lines or faces are taken as they come.
+    Seen `from_above`, points that differ only in z are one.
     """
     if dataset.max_cell_dimensionality == 0:
-        return np.arange(dataset.n_points)
+        return [np.arange(dataset.n_points)]
     if dataset.max_cell_dimensionality == 3:
         raise InputError(f"{name} must be made of lines, points or faces, but it has solid cells.")
-    points = np.asarray(dataset.points, float)
+    points = np.asarray(dataset.points, float)[:, : 2 if from_above else 3]
     numbered = dataset.copy(deep=False)
     numbered.clear_data()
     numbered.point_data["number"] = np.arange(len(points))
     surface = numbered if isinstance(numbered, pv.PolyData) else numbered.extract_surface(algorithm=None)
     surface = surface.triangulate() if surface.n_strips else surface
     is_rim = not surface.n_lines
-    edges = np.asarray(surface["number"])[
-        _edges(surface.GetPolys() if is_rim else surface.GetLines(), is_rim)
-    ]
+    cells = surface.GetPolys() if is_rim else surface.GetLines()
+    edges = np.asarray(surface["number"])[_edges(cells, is_rim)]
     edges = _weld(points, _single(edges, is_rim))
     return _walk(points, _single(edges, is_rim), name)
 
@@ -62,24 +73,24 @@ def _weld(points: Floats, edges: Ints) -> Ints:
     return numbers[edges]
 
 
-def _walk(points: Floats, edges: Ints, name: str) -> Ints:
+def _walk(points: Floats, edges: Ints, name: str) -> list[Ints]:
     if not len(edges):
         raise GeometryError(f"{name} has no rim and no line of any length.")
     degrees = np.bincount(edges.ravel())
     for branch in np.flatnonzero(degrees > 2):
-        raise GeometryError(f"{name} branches or touches itself at {place(points[branch])}.")
+        raise GeometryError(
+            f"{name} branches or touches itself at {place(points[branch])}. Give simple curves."
+        )
     neighbours: dict[int, list[int]] = {}
     for a, b in edges.tolist():
         neighbours.setdefault(a, []).append(b)
         neighbours.setdefault(b, []).append(a)
-    path = [next((point for point in neighbours if degrees[point] == 1), int(edges[0, 0]))]
-    while neighbours[path[-1]]:
-        following = neighbours[path[-1]].pop(0)
-        neighbours[following].remove(path[-1])
-        path.append(following)
-    for other in (point for point, rest in neighbours.items() if rest):
-        raise GeometryError(
-            f"{name} is in several pieces: one stops at {place(points[path[-1]])}, and another has "
-            f"{place(points[other])}. Close any gap. A domain with a hole must be split into blocks."
-        )
-    return np.array(path)
+    paths = []
+    for start in sorted(neighbours, key=lambda point: degrees[point]):  # Loose ends go first.
+        path = [start]
+        while neighbours[path[-1]]:
+            path.append(neighbours[path[-1]].pop(0))
+            neighbours[path[-1]].remove(path[-2])
+        if len(path) > 1:
+            paths.append(np.array(path))
+    return paths

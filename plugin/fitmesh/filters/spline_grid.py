@@ -18,18 +18,11 @@ from fitmesh.grids.corners import cut, find_corners
 from fitmesh.grids.domain import NAMES, Trace
 from fitmesh.grids.fit import MIRRORED, fit_traces
 from fitmesh.grids.newton import boundary_mask
-from fitmesh.grids.sampling import (
-    SIDES,
-    FirstCell,
-    Walls,
-    point_counts,
-    positive_length,
-    wall_heights,
-    wall_names,
-)
+from fitmesh.grids.sampling import SIDES, FirstCell, Walls, wall_heights, wall_names
 from fitmesh.grids.saunders import SaundersOptions
 from fitmesh.grids.spacing import Spacing
 from fitmesh.grids.spline_map import flat_corners
+from fitmesh.options import point_counts, positive_length
 from fitmesh.progress import reporting
 from fitmesh_io.datasets import to_dataset
 from fitmesh_io.model import Block, Group

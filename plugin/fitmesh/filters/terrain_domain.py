@@ -2,17 +2,20 @@
 
 import math
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 import pyvista as pv
 
-from fitmesh.errors import InputError
+from fitmesh.arrays import Array
 from fitmesh.filters import height_fields
+from fitmesh.filters.carrying import carried
+from fitmesh.filters.edge_names import loop_names
 from fitmesh.filters.height_fields import MAX_CELLS
+from fitmesh.grids.polylines import signed_area
+from fitmesh.options import positive_length
 from fitmesh.progress import reporting
 from fitmesh.surfaces.cubic import CubicSurface, fit_cubic
-from fitmesh.surfaces.polygons import signed_area
+from fitmesh.surfaces.sampling import vertices_around
 from fitmesh.surfaces.terrain import close_plan, even_plan
 from fitmesh.triangulation.half_edges import boundary_loops, find_twins
 from fitmesh_io.datasets import to_dataset
@@ -32,6 +35,7 @@ def terrain_domain(
     The triangles face outward and are named "ground" (a wall), "sides" and "top". A hole in the terrain
     becomes a shaft with the wall "hole_1", "hole_2"..., from the largest down. The ground's points lie on the
     smooth surface through the terrain's, and its edge follows the terrain's to within a twentieth of `size`.
+    Each point takes the point data of the ground below it.
 
     Parameters
     ----------
@@ -52,11 +56,11 @@ def terrain_domain(
     >>> survey.fitmesh.terrain_domain(height=0.5, size=0.1).fitmesh.patches().keys()
     ['ground', 'top', 'sides']
     """
-    for name, value in ("height", height), ("size", size):
-        if value is not None and not (isinstance(value, Real) and 0 < value < math.inf):
-            raise InputError(f"{name} must be a length above 0, not {value!r}.")
+    height = None if height is None else positive_length(height, "height")
+    size = None if size is None else positive_length(size, "size")
+    surface, arrays = (terrain, {}) if isinstance(terrain, CubicSurface) else _fitted(terrain, progress_bar)
     # Straightening the edge may carry it a little beyond the surface.
-    surface = replace(_fitted(terrain, progress_bar), outside="nearest")
+    surface = replace(surface, outside="nearest")
     sites = surface.points
     loops = boundary_loops(surface.triangles, find_twins(surface.triangles, len(sites)))
     polygons = [sites[loop, :2] for loop in loops]
@@ -76,19 +80,23 @@ def terrain_domain(
         top = ground.max() + height
         layers = max(round((top - ground[np.concatenate(plan.loops)].mean()) / size), 1)
         points, parts = close_plan(plan, ground, top, layers)
-    walls = [name.replace("outline", "sides") for name in height_fields.loop_names(polygons)]
+    walls = [name.replace("outline", "sides") for name in loop_names(polygons)]
     names = np.repeat(["ground", "top", *walls], [len(part) for part in parts])
     groups = tuple(
         Group(name, np.flatnonzero(names == name), "" if name in ("top", "sides") else "wall")
         for name in dict.fromkeys(["ground", "top", "sides", *sorted(walls)])
     )
-    return to_dataset(Block(points, height_fields.faces(np.concatenate(parts)), groups), polydata=True)
+    vertices, weights = vertices_around(surface, points[:, :2])
+    point_data = carried(arrays, surface.rows[vertices], weights)
+    faces = height_fields.faces(np.concatenate(parts))
+    return to_dataset(Block(points, faces, groups, point_data=point_data), polydata=True)
 
 
-def _fitted(terrain: pv.DataSet | CubicSurface, progress_bar: bool) -> CubicSurface:
-    if isinstance(terrain, CubicSurface):
-        return terrain
+def _fitted(terrain: pv.DataSet, progress_bar: bool) -> tuple[CubicSurface, dict[str, Array]]:
+    """The surface through a dataset's points, and the point data that still holds on a closed domain."""
     block = height_fields.only_block(terrain)
+    height_fields.warn_if_level(block, "call bicubic_surface or warp_by_scalar first")
     triangles = height_fields.triangles_of(block)[0] if block.dimension == 2 else None
     xy, z = block.points[:, :2], block.points[:, 2]
-    return fit_cubic(xy, z, triangles, method="clough-tocher", rescale=False, progress_bar=progress_bar)
+    surface = fit_cubic(xy, z, triangles, method="clough-tocher", rescale=False, progress_bar=progress_bar)
+    return surface, {name: values for name, values in block.point_data.items() if name != "Normals"}

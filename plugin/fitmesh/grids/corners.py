@@ -93,7 +93,8 @@ def _costs(loop: Floats, places: Floats, sharpness: Floats) -> Floats:
     chords = np.roll(points, -1, axis=1) - points
     slant = np.cos(np.radians(polylines.angle_between(np.roll(chords, 1, axis=1), chords))) ** 2
     area = polylines.cross(points[:, 2] - points[:, 0], points[:, 3] - points[:, 1])
-    return cost + (0.01 + 2 * blunt) * (slant.mean(axis=1) - area / np.abs(area).max())
+    largest = max(np.abs(area).max(), 1e-9)  # The corners of half a ring lie on one line.
+    return cost + (0.01 + 2 * blunt) * (slant.mean(axis=1) - area / largest)
 
 
 def _cleaned(loop: Floats) -> Floats:

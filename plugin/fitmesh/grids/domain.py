@@ -104,10 +104,8 @@ def trace(curve: Curve, name: str) -> Trace:
         error = np.abs(found - (points[rough] + points[rough + 1]) / 2).max(axis=1)
         split = error > max(1e-7 * size, 8 * np.spacing(np.abs(points).max()))
         rough = rough[split]
-        t, points = (
-            np.insert(t, rough + 1, middles[split]),
-            np.insert(points, rough + 1, found[split], axis=0),
-        )
+        t = np.insert(t, rough + 1, middles[split])
+        points = np.insert(points, rough + 1, found[split], axis=0)
         rough = np.add.outer(rough + np.arange(len(rough)), [0, 1]).ravel()
     return points, t
 
@@ -134,7 +132,9 @@ def attainable(loop: Floats, tolerance: float | None) -> float:
 def require_simple(loop: Floats, where: Locate) -> None:
     """Refuse a polygon of about unit size that crosses or touches itself."""
     if (crossing := polylines.find_crossing(loop, 1e-13)) is not None:
-        raise GeometryError(f"The outline crosses or touches itself at {where(crossing)}.")
+        raise GeometryError(
+            f"The outline crosses or touches itself at {where(crossing)}. Check the points' order."
+        )
 
 
 def make_domain(lines: Sequence[Floats], tolerance: float | None, locate: Locate = place) -> Domain:

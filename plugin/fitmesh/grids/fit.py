@@ -1,5 +1,6 @@
 """`fit_map`: from four sides to a spline map."""
 
+import difflib
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,12 +11,14 @@ from fitmesh.errors import InputError, LimitError, place, require_choice, warn
 from fitmesh.grids import polylines
 from fitmesh.grids.barrier import fit_barrier
 from fitmesh.grids.domain import NAMES, Curve, Domain, Locate, Trace, make_domain, trace
-from fitmesh.grids.sampling import Walls, positive_length, wall_names
+from fitmesh.grids.sampling import Walls, wall_names
 from fitmesh.grids.saunders import SaundersOptions, fit_saunders
 from fitmesh.grids.spline_map import SplineMap
+from fitmesh.options import positive_length
 from fitmesh.progress import Progress, reporting
 
 METHODS = "barrier", "saunders"
+_GRID_OPTIONS = "points", "corners", "first_cell", "spacing"
 MIRRORED = {"bottom": "bottom", "right": "left", "top": "top", "left": "right"}
 
 
@@ -109,7 +112,11 @@ def _check_options(method: str, saunders: Mapping[str, object]) -> None:
     require_choice("method", method, METHODS)
     for name in saunders:
         if name not in SaundersOptions.__annotations__:
-            raise TypeError(f"unexpected keyword argument {name!r}")
+            known = ["walls", "tolerance", "method", *_GRID_OPTIONS, *SaundersOptions.__annotations__]
+            if name in _GRID_OPTIONS:
+                raise TypeError(f"{name!r} is an option of spline_grid or SplineMap.sample, not of fit_map.")
+            hints = [f" Did you mean {hint!r}?" for hint in difflib.get_close_matches(name, known, 1)]
+            raise TypeError(f"Got an unexpected keyword argument {name!r}.{''.join(hints)}")
         if method != "saunders":
             raise InputError(f"{name} is an option of method='saunders' only.")
 

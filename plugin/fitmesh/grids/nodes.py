@@ -13,9 +13,9 @@ from fitmesh.grids.basis import transfinite
 from fitmesh.grids.cells import inverted_cells, polish_nodes, scaled_jacobians, untangle_nodes
 from fitmesh.grids.domain import NAMES, Locate, local_frame, require_simple
 from fitmesh.grids.optimise import FoldError, minimise
-from fitmesh.grids.sampling import point_counts
 from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, others, shell_energy
 from fitmesh.grids.spline_map import on_grid
+from fitmesh.options import point_counts
 from fitmesh.progress import Progress, silent
 
 _GOOD_ENOUGH = 0.98

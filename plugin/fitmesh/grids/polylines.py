@@ -39,8 +39,11 @@ def resample(values: Floats, positions: Floats, at: Floats) -> Floats:
 
 
 def distinct(points: Floats) -> Floats:
-    """Drop each point that repeats the one before."""
-    return points[np.r_[True, np.diff(points, axis=0).any(axis=1)]]
+    """Drop each point that repeats the one before but for rounding. Both ends stay where they are."""
+    steps = np.abs(np.diff(points, axis=0)).max(axis=1)
+    kept = points[np.r_[True, steps > 1e-12 * np.ptp(points, axis=0).max()]]
+    kept[-1] = points[-1]
+    return kept
 
 
 def onto_segments(points: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:

@@ -1,8 +1,5 @@
 """From a map to a grid: lines through the kinks, a set height for the first cell, and no inverted cell."""
 
-import math
-import numbers
-import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -12,6 +9,7 @@ from fitmesh.errors import InputError, LimitError, MeshingError, place, require_
 from fitmesh.grids.basis import kinks_of
 from fitmesh.grids.cells import inverted_cells, untangle_nodes
 from fitmesh.grids.spacing import Spacing, clustered, spread, through_kinks, with_first_steps
+from fitmesh.options import point_counts, positive_length
 
 Walls = str | Iterable[str]
 FirstCell = float | Mapping[str, float] | None
@@ -19,21 +17,7 @@ Evaluate = Callable[..., Floats]
 
 SIDES = {"bottom": (1, 0), "right": (0, -1), "top": (1, -1), "left": (0, 0), "back": (2, 0), "front": (2, -1)}
 """For each side, the direction that leaves it and its index in that direction."""
-MAX_POINTS = 50_000_000
 _CHUNK = 100_000
-
-
-def point_counts(points: Sequence[int], dim: int, name: str = "points") -> tuple[int, ...]:
-    """Check the size of a grid."""
-    try:
-        counts = tuple(map(operator.index, points))
-    except TypeError:
-        counts = ()
-    if len(counts) != dim or min(counts) < 2:
-        raise InputError(f"{name} must be {dim} whole numbers, each at least 2, not {points!r}.")
-    if math.prod(counts) > MAX_POINTS:
-        raise LimitError(f"A grid may have {MAX_POINTS:,} points, not {math.prod(counts):,}.")
-    return counts
 
 
 def wall_names(walls: Walls, dim: int) -> list[str]:
@@ -42,13 +26,6 @@ def wall_names(walls: Walls, dim: int) -> list[str]:
     for name in names:
         require_choice("A wall", name, list(SIDES)[: 2 * dim])
     return names
-
-
-def positive_length(value: object, name: str) -> float:
-    """Check a length."""
-    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive length, not {value!r}.")
-    return float(value)
 
 
 def wall_heights(first_cell: FirstCell, walls: Walls, dim: int) -> dict[str, float]:

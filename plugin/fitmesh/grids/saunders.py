@@ -15,9 +15,9 @@ from numpy.typing import ArrayLike
 from fitmesh.arrays import Floats, as_floats
 from fitmesh.errors import InputError, LimitError
 from fitmesh.grids import basis, formulas
-from fitmesh.grids.sampling import point_counts
 from fitmesh.grids.spacing import Spacing, spread
 from fitmesh.grids.spline_map import SplineMap
+from fitmesh.options import point_counts, whole_number
 from fitmesh.progress import Progress
 
 Weight = float | formulas.Formula
@@ -48,8 +48,7 @@ def fit_saunders(
     for name, pair in ("knots", knots), ("knot_spacing", knot_spacing), ("weights", weights):
         if isinstance(pair, str) or not hasattr(pair, "__len__") or len(pair) != 2:
             raise InputError(f"{name} must have two entries, not {pair!r}.")
-    if not isinstance(sweeps, numbers.Integral) or sweeps < 0:
-        raise InputError(f"sweeps must be a whole number from 0 up, not {sweeps!r}.")
+    sweeps = whole_number(sweeps, "sweeps", 0)
     vectors = tuple(map(_knot_vector, knots, knot_spacing))
     u, v = map(basis.greville, vectors)
     net = np.zeros((len(u), len(v), 2))

@@ -62,9 +62,9 @@ def clustered(count: int, end_steps: Mapping[int, float]) -> Floats:
     fading = np.log(np.cosh(3 * np.maximum(1 - distance, 0))) / np.log(np.cosh(3))
     pulls = {end: fading[::-1] if end else fading for end in end_steps}
     logs = sum(np.log(end_steps[end]) * pull for end, pull in pulls.items())
-    return np.r_[
-        0, _summing_to(1, np.asarray(logs), 1 - np.sum(list(pulls.values()), axis=0)).cumsum()[:-1], 1
-    ]
+    freedom = 1 - np.sum(list(pulls.values()), axis=0)
+    steps = _summing_to(1, np.asarray(logs), freedom)
+    return np.r_[0, steps.cumsum()[:-1], 1]
 
 
 def with_first_steps(distances: Floats, first: Floats) -> Floats:
@@ -77,9 +77,8 @@ def with_first_steps(distances: Floats, first: Floats) -> Floats:
     steps, s = np.diff(distances[: count + 1]), np.arange(count) / count
     logs = np.log(steps) + np.log(first / steps[0])[..., None] * np.maximum(1 - s / 0.8, 0) ** 1.5
     changed = np.tile(distances, (*first.shape, 1))
-    changed[..., 1:count] = _summing_to(distances[count], logs, s**2 * (1 - s) / 0.15).cumsum(axis=-1)[
-        ..., :-1
-    ]
+    new_steps = _summing_to(distances[count], logs, s**2 * (1 - s) / 0.15)
+    changed[..., 1:count] = new_steps[..., :-1].cumsum(axis=-1)
     return changed
 
 

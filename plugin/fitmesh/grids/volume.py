@@ -10,9 +10,9 @@ from fitmesh.errors import GeometryError, LimitError, MeshingError, place, warn
 from fitmesh.grids import faces as given
 from fitmesh.grids.domain import TOLERANCE, local_frame
 from fitmesh.grids.optimise import FoldError, minimise_and_prove
-from fitmesh.grids.sampling import positive_length
 from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, shell_energy, with_boundary
 from fitmesh.grids.spline_map import SplineMap
+from fitmesh.options import positive_length
 from fitmesh.progress import Progress, reporting
 
 # The most spans at each level, and the boundary's accuracy for a solid of about unit size. The last level

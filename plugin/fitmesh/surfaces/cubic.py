@@ -22,6 +22,7 @@ from fitmesh.surfaces.derivatives import (
 )
 from fitmesh.surfaces.frozen import read_only
 from fitmesh.surfaces.given import given_sites
+from fitmesh.surfaces.polygons import as_polygon_list
 from fitmesh.surfaces.search import Places, Tree, build_tree, locate
 from fitmesh.surfaces.sites import (
     Mesh,
@@ -157,7 +158,7 @@ def fit_cubic(
     *,
     method: Method = "auto",
     outline: ArrayLike | None = None,
-    holes: Sequence[ArrayLike] = (),
+    holes: Sequence[ArrayLike] | None = (),
     outside: Outside = "nan",
     duplicates: Duplicates = "mean",
     rescale: bool | None = None,
@@ -214,15 +215,16 @@ def fit_cubic(
     require_choice("duplicates", duplicates, ["mean", "error"])
     require_choice("rescale", rescale, [None, True, False])
     xy, z = _checked_data(xy, z)
+    holes = as_polygon_list(holes)
     limited = outline is not None or len(holes) > 0
     if limited and triangles is not None:
         raise InputError("Give triangles, or an outline and holes, but not both.")
     scale = choose_scale(xy, z, rescale)
     with reporting(progress_bar) as progress:
         if triangles is None:
-            sites = delaunay_sites(xy, z, scale, duplicates == "mean", progress)
+            sites, drift = delaunay_sites(xy, z, scale, duplicates == "mean", progress)
         else:
-            sites = given_sites(xy, z, scale, duplicates == "mean", triangles)
+            sites, drift = given_sites(xy, z, scale, duplicates == "mean", triangles), 0.0
         if limited:
             from fitmesh.surfaces.outline import limit_sites
 
@@ -230,7 +232,8 @@ def fit_cubic(
         tree = build_tree(sites.mesh)
         nets = _nets(sites.mesh, method, start, solver, scale, progress)
     mesh, rows = in_given_order(sites)
-    return CubicSurface(mesh, rows, tree, nets, scale, resolution(mesh.points), outside)
+    # A site that was merged into another on the hull must still count as inside.
+    return CubicSurface(mesh, rows, tree, nets, scale, resolution(mesh.points) + drift, outside)
 
 
 def _nets(
@@ -265,7 +268,10 @@ def _checked_data(sites: ArrayLike, values: ArrayLike) -> tuple[Floats, Floats]:
         raise InputError("Some of the data are masked. Remove those rows.")
     xy, z = as_floats(sites, "xy"), as_floats(values, "z")
     if xy.ndim != 2 or xy.shape[1] != 2 or z.shape != xy.shape[:1]:
-        raise InputError(f"xy and z must have the shapes (n, 2) and (n,), not {xy.shape} and {z.shape}.")
+        raise InputError(
+            f"xy and z must have the shapes (n, 2) and (n,), not {xy.shape} and {z.shape}. "
+            "Join separate x and y with numpy.column_stack."
+        )
     if len(z) < 3:
         raise GeometryError(f"A surface needs three or more sites, not {len(z)}.")
     if len(z) > MAX_SITES:

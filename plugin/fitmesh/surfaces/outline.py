@@ -14,8 +14,9 @@ from scipy.spatial import KDTree
 
 from fitmesh.arrays import Floats, Ints, as_floats
 from fitmesh.errors import GeometryError, InputError, warn
+from fitmesh.grids.polylines import signed_area
 from fitmesh.surfaces.derivatives import GX, HXX, HXY, HYY, Bounds, Graph
-from fitmesh.surfaces.polygons import divide, signed_area
+from fitmesh.surfaces.polygons import divide
 from fitmesh.surfaces.sites import Mesh, Sites, as_complex, compact, resolution
 from fitmesh.triangulation.constrained import constrained_delaunay
 from fitmesh.triangulation.half_edges import boundary_loops
@@ -39,10 +40,8 @@ def limit_sites(sites: Sites, outline: ArrayLike | None, holes: Sequence[ArrayLi
         points = np.concatenate([points, vertices[added]])
         loops.append(loop)
     padding = 0, len(points) - len(mesh.points)
-    values, rows = (
-        np.pad(mesh.values, padding, constant_values=np.nan),
-        np.pad(sites.rows, padding, constant_values=-1),
-    )
+    values = np.pad(mesh.values, padding, constant_values=np.nan)
+    rows = np.pad(sites.rows, padding, constant_values=-1)
     limited = compact(points, values, constrained_delaunay(points, loops, scale), rows)
     inside = np.count_nonzero(limited.rows >= 0)
     if inside < 3:
@@ -85,9 +84,9 @@ def _thread(polygon: Floats, tree: KDTree, spacing: float, tolerance: float) -> 
     for end, gap in (piece, along), ((piece + 1) % len(vertices), 1 - along):
         keep[end[gap <= np.where(is_corner[end], slack, 0.5)]] = False
     order = np.argsort(np.append(np.flatnonzero(keep), piece + along), kind="stable")
-    return np.concatenate([vertices[keep], tree.data[site]])[order], np.append(np.full(keep.sum(), -1), site)[
-        order
-    ]
+    points = np.concatenate([vertices[keep], tree.data[site]])
+    sites = np.append(np.full(keep.sum(), -1), site)
+    return points[order], sites[order]
 
 
 def extend_to_outline(mesh: Mesh, graph: Graph, bounds: Bounds, estimates: Floats) -> None:

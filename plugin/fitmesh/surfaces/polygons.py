@@ -1,14 +1,24 @@
 """Closed polygons in the plane, as (k, 2) arrays whose last vertex is joined to the first."""
 
+from typing import Any
+
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats
+from fitmesh.errors import InputError
+from fitmesh.grids import polylines
 
 
-def signed_area(polygon: Floats) -> float:
-    """Positive if the polygon runs anticlockwise."""
-    x, y = (polygon - polygon[0]).T
-    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+def as_polygon_list(holes: Any) -> list[Any]:
+    """The option `holes` as a list, whether it holds several polygons, is one itself, or is None."""
+    try:
+        listed = [] if holes is None else list(holes)
+    except TypeError:
+        raise InputError(f"holes must be a list of polygons, not {holes!r}.") from None
+    is_point = [
+        isinstance(item, list | tuple | np.ndarray) and all(map(np.isscalar, item)) for item in listed
+    ]
+    return [listed] if listed and all(is_point) else listed
 
 
 def divide(polygon: Floats, spacing: float) -> tuple[Floats, Bools]:
@@ -21,19 +31,8 @@ def divide(polygon: Floats, spacing: float) -> tuple[Floats, Bools]:
 
 
 def simplify(polygon: Floats, tolerance: float) -> Floats:
-    """Drop the vertices that lie within `tolerance` of a side between those kept (Douglas and Peucker)."""
-    points = polygon @ np.array([1, 1j])
+    """Drop the vertices that lie within `tolerance` of a side between those kept."""
     # The vertex farthest from any place is a true corner, so it is safe to start from.
-    start = int(np.abs(points - points.mean()).argmax())
-    points = np.roll(points, -start)
-    points = np.append(points, points[0])
-    opposite = int(np.abs(points - points[0]).argmax())
-    kept, pending = [0, opposite], [(0, opposite), (opposite, len(polygon))]
-    while pending:
-        first, last = pending.pop()
-        side, offsets = points[last] - points[first], points[first:last] - points[first]
-        gaps = np.abs(offsets - side * np.clip((offsets / side).real, 0, 1))
-        if gaps.max() > tolerance:
-            kept.append(middle := first + int(gaps.argmax()))
-            pending += [(first, middle), (middle, last)]
-    return np.roll(polygon, -start, axis=0)[np.sort(kept)] if len(kept) > 2 else polygon
+    start = int(np.linalg.norm(polygon - polygon.mean(axis=0), axis=1).argmax())
+    kept = polylines.simplify(np.vstack([polygon[start:], polygon[: start + 1]]), tolerance)[:-1]
+    return kept if len(kept) > 2 else polygon

@@ -84,10 +84,8 @@ def on_grid(surface: CubicSurface, counts: tuple[int, int]) -> Samples:
     """The quadrilaterals of a grid on the surface's bounding box that have values at corners and centre."""
     sites = surface.points
     x, y = (np.linspace(sites[:, k].min(), sites[:, k].max(), counts[k]) for k in range(2))
-    xy, ids = (
-        np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2),
-        np.arange(len(x) * len(y)).reshape(len(y), -1),
-    )
+    xy = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    ids = np.arange(len(xy)).reshape(len(y), -1)
     quads = np.stack([ids[:-1, :-1], ids[:-1, 1:], ids[1:, 1:], ids[1:, :-1]], axis=-1).reshape(-1, 4)
     values = surface._sample(xy)
     quads = quads[~np.isnan(values[quads, 0].sum(axis=1) + surface(xy[quads].mean(axis=1)))]
@@ -98,6 +96,22 @@ def on_grid(surface: CubicSurface, counts: tuple[int, int]) -> Samples:
         )
     used = np.zeros(len(xy), bool)
     used[quads] = True
-    found = locate(surface._mesh, surface._tree, xy[used] * surface._scale, np.inf)
     points, cells = np.column_stack([xy, values[:, 0]])[used], (np.cumsum(used) - 1)[quads]
-    return Samples(points, values[used, 1:], cells, surface.triangles[found.triangles], found.at)
+    return Samples(points, values[used, 1:], cells, *vertices_around(surface, xy[used]))
+
+
+def vertices_around(surface: CubicSurface, xy: Floats) -> tuple[Ints, Floats]:
+    """Three vertices for each point, and the weights that give it or the nearest place on the surface."""
+    found = locate(surface._mesh, surface._tree, xy * surface._scale, np.inf)
+    return surface.triangles[found.triangles], found.at
+
+
+def source_rows(surface: CubicSurface) -> Ints:
+    """The row of the input that gives each vertex its data. One added on an outline takes the nearest."""
+    rows, added = surface.rows.copy(), surface.rows < 0
+    if added.any():
+        from scipy.spatial import KDTree
+
+        xy = surface._mesh.points
+        rows[added] = rows[~added][KDTree(xy[~added]).query(xy[added])[1]]
+    return rows

@@ -72,12 +72,8 @@ def _split(mesh: Mesh, tree: Tree, centres: Floats) -> int:
             middle = _partition(order, centres, first, last)
             if first < middle < last:
                 nodes[node, 2] = used
-                nodes[used, 0], nodes[used, 1], nodes[used + 1, 0], nodes[used + 1, 1] = (
-                    first,
-                    middle,
-                    middle,
-                    last,
-                )
+                nodes[used, 0], nodes[used, 1] = first, middle
+                nodes[used + 1, 0], nodes[used + 1, 1] = middle, last
                 used += 2
         node += 1
     return used
@@ -136,16 +132,11 @@ def _locate_each(mesh: Mesh, tree: Tree, points: Floats, reach: float, places: P
             places.at[i, k], places.at[i, following(k)], places.edges[i] = 1 - along, along, 3 * t + k
         elif t >= 0:
             a, b, c = corners_of(mesh, t)
-            u, v, w = (
-                max(doubled_area(p, b, c), 0.0),
-                max(doubled_area(p, c, a), 0.0),
-                max(doubled_area(p, a, b), 0.0),
-            )
-            places.at[i, 0], places.at[i, 1], places.at[i, 2] = (
-                u / (u + v + w),
-                v / (u + v + w),
-                w / (u + v + w),
-            )
+            u = max(doubled_area(p, b, c), 0.0)
+            v = max(doubled_area(p, c, a), 0.0)
+            w = max(doubled_area(p, a, b), 0.0)
+            total = u + v + w
+            places.at[i, 0], places.at[i, 1], places.at[i, 2] = u / total, v / total, w / total
             previous = t
 
 

@@ -53,9 +53,8 @@ def choose_scale(xy: Floats, z: Floats, rescale: bool | None) -> Floats:
     each = np.ldexp(1.0, -np.rint(np.log2(extent)).astype(int))
     both = np.full(2, each.min())
     if rescale is None:
-        rescale = each.max() >= _ELONGATED * each.min() and _roughness(xy * each, z) <= _roughness(
-            xy * both, z
-        )
+        is_elongated = each.max() >= _ELONGATED * each.min()
+        rescale = is_elongated and _roughness(xy * each, z) <= _roughness(xy * both, z)
     return each if rescale else both
 
 
@@ -69,15 +68,19 @@ def _roughness(points: Floats, z: Floats) -> float:
     return np.abs(z[nearest] - z[sample, None]).mean()
 
 
-def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress: Progress) -> Sites:
-    """Merge repeated sites and triangulate the others."""
+def delaunay_sites(
+    xy: Floats, z: Floats, scale: Floats, average: bool, progress: Progress
+) -> tuple[Sites, float]:
+    """Merge repeated sites and triangulate the others. Also return the furthest that a merged site moved."""
     points = xy * scale
     rows: Ints = np.arange(len(xy))
-    tolerance = resolution(points)
+    tolerance, drift = resolution(points), 0.0
     triangles, repeats, _ = _triangulate(points, progress)
     close_pairs = _short_edges(points, triangles, tolerance)
     if len(repeats) or len(close_pairs):
-        rows, z = merge_sites(xy, z, first_of_each_cluster(points, close_pairs), average)
+        firsts = first_of_each_cluster(points, close_pairs)
+        rows, z = merge_sites(xy, z, firsts, average)
+        drift = float(np.abs(as_complex(points - points[firsts])).max())
         points = points[rows]
         triangles = _triangulate(points, progress).cells
     # With neighbours near each other in memory, all later steps are faster.
@@ -89,7 +92,7 @@ def delaunay_sites(xy: Floats, z: Floats, scale: Floats, average: bool, progress
     a, b = (as_complex(points)[ends_of(triangles, np.flatnonzero(twins < 0))] - complex(*points[0])).T
     if (a.conj() * b).imag.sum() <= tolerance * np.abs(b - a).sum():
         raise _on_a_line()
-    return Sites(mesh._replace(triangles=triangles, twins=twins), rows)
+    return Sites(mesh._replace(triangles=triangles, twins=twins), rows), drift
 
 
 def in_given_order(sites: Sites) -> Sites:

@@ -140,7 +140,7 @@ def _prove(grid: AirfoilGrid) -> None:
 def _placed(grid: AirfoilGrid, section: Section, request: Request) -> AirfoilGrid:
     """Move the grid to the user's coordinates, where the quarter-chord point stays as the section turns."""
     nose, chord = section.frame
-    origin = as_pairs(np.array(nose + chord * section.tip / 4 * (1 - request.turn)))
+    origin = as_pairs(np.array(section.pivot + request.turn * (nose - section.pivot)))
     blocks = tuple(origin + chord * block for block in grid.blocks)
     if not all(scaled_jacobians(block).min() > 0 for block in blocks):
         raise LimitError(

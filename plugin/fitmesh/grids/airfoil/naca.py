@@ -7,7 +7,7 @@ import numpy as np
 from fitmesh.arrays import Floats
 from fitmesh.errors import InputError
 
-_CODE = re.compile(r"naca[\s_-]*(\d+)", re.IGNORECASE | re.ASCII)
+_CODE = re.compile(r"naca[\s_-]*\d[\da()-]*", re.IGNORECASE | re.ASCII)
 _STATIONS = 201
 
 # For a design lift coefficient of 0.3, by the second and third digits: where the cubic ends, k1, and k2 / k1.
@@ -25,14 +25,14 @@ _MEAN_LINES = {
 
 
 def is_naca_code(text: str) -> bool:
-    """Tell whether `text` is "naca" and digits."""
+    """Tell whether `text` is "naca" and the name of a section, of any series."""
     return bool(_CODE.fullmatch(text.strip()))
 
 
 def naca_section(code: str) -> Floats:
     """Return (n, 2) points from the upper trailing edge to the lower. As defined, the edge is open."""
-    digits = re.sub(r"\D", "", code)
-    if len(digits) not in (4, 5):
+    digits = code.strip()[len("naca") :].lstrip(" \t_-")
+    if len(digits) not in (4, 5) or not digits.isdigit():
         raise InputError(f"{code!r} is not a NACA code of 4 or 5 digits. Give other sections as a file.")
     if digits.endswith("00"):
         raise InputError(f"{code!r} has no thickness: the last two digits give it, in percent of the chord.")
@@ -61,6 +61,6 @@ def _five_digit_line(digits: str, x: Floats) -> tuple[Floats, Floats]:
     joint, k1, reflex = _MEAN_LINES[digits[1:3]]
     scale, cubic = int(digits[0]) / 2 * k1 / 6, np.where(x < joint, 1, reflex)
     fall = reflex * (1 - joint) ** 3 + joint**3
-    return scale * (cubic * (x - joint) ** 3 - fall * x + joint**3), scale * (
-        3 * cubic * (x - joint) ** 2 - fall
-    )
+    camber = cubic * (x - joint) ** 3 - fall * x + joint**3
+    slope = 3 * cubic * (x - joint) ** 2 - fall
+    return scale * camber, scale * slope

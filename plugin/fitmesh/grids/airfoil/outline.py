@@ -38,6 +38,8 @@ def trace_outline(outline: Floats, close: bool) -> tuple[Points, Tail, Frame]:
     is_open = abs(polygon[-1] - polygon[0]) > ROUND_OFF
     polygon = _mend_ends(polygon, frame) if is_open else polygon[:-1]
     path, tail = _from_tail(polygon, is_open)
+    if tail == "round" and _is_reversed(polygon, is_open):
+        warn("The outline's sharp end faces the flow along +x. Mirror it if that is the trailing edge.")
     lengths, gap_is_base = np.abs(edges_of(polygon)), np.array_equal(path, polygon)
     if is_open and not gap_is_base and lengths[-1] > 2.5 * lengths[[0, -2]].max():
         ends = f"{frame.place(polygon[0])} and {frame.place(polygon[-1])}"
@@ -108,6 +110,13 @@ def _from_tail(polygon: Points, is_open: bool) -> tuple[Points, Tail]:
     return np.r_[polygon, polygon[0]], "sharp" if is_sharp else "round"
 
 
+def _is_reversed(polygon: Points, is_open: bool) -> bool:
+    """Tell whether the front looks like a trailing edge: sharp or blunt, and thinner than the rear."""
+    areas = (polygon.conj() * np.roll(polygon, -1)).imag
+    centroid = areas @ (polygon + np.roll(polygon, -1)).real / (3 * areas.sum())
+    return bool(centroid > 0.53) and _from_tail(-polygon, is_open)[1] != "round"
+
+
 def _find_base(polygon: Points, turns: Floats, least_facing: float) -> tuple[int, int] | None:
     """Return the ends of a straight side through vertex 0 that faces downstream between two corners."""
     bends = np.flatnonzero(np.abs(turns) > 2)
@@ -124,7 +133,7 @@ def _is_base(polygon: Points, turns: Floats, upper: int, lower: int, least_facin
     if lengths[np.arange(upper, lower)].sum() > 1.0001 * abs(side):
         return False
     corners, beyond = turns[[upper, lower]], np.abs(turns[[upper - 1, (lower + 1) % len(polygon)]])
-    stands_out = corners.min() > 1.5 * beyond.max() or len(polygon) <= 4
+    stands_out = corners.min() > 1.5 * beyond.max() or corners_of(polygon)[[upper, lower]].all()
     # A spline would bulge across an edge much longer than its neighbours, however slight the corners.
     is_long = lengths[upper] > 4 * lengths[[upper - 1, lower]].max()
     return bool((corners.min() > 30 and stands_out and facing > least_facing) or (is_long and facing > 0.9))

@@ -58,6 +58,11 @@ class Section:
         return sum(self.ends) / 2
 
     @property
+    def pivot(self) -> complex:
+        """The quarter-chord point, in the user's coordinates."""
+        return self.frame.nose + self.frame.chord * self.tip / 4
+
+    @property
     def leaving(self) -> tuple[complex, complex]:
         """The directions in which the lower and the upper surface arrive at the tail."""
         first, last = self.arcs[0], self.arcs[-1]
