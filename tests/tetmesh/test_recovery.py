@@ -7,6 +7,7 @@ import pytest
 import pyvista as pv
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
 
 import rational
 from closed_surfaces import box, chazelle, cylinder, far_away, polygons_of, schoenhardt, together, wedge
@@ -110,8 +111,8 @@ def test_crossing_needles_take_few_points():
 
 
 def test_a_rotated_facet_leaves_no_flat_cell():
-    solid = box().triangulate().subdivide(3).rotate_vector((1, 2, 3), 40)
-    filling = filled(surface_of(together(solid, cylinder(60).rotate_x(50).translate((9, 0, 0)))))
+    surface = surface_of(together(box((2, 0, 0), (3, 1, 1)).triangulate().subdivide(3), drum(60, 1)))
+    filling = filled(surface._replace(points=surface.points @ Rotation.random(random_state=0).as_matrix()))
     corners = filling.points[filling.tets]
     assert np.linalg.det(corners[:, 1:] - corners[:, :1]).min() > 1e-10
 

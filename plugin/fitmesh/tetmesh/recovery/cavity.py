@@ -31,20 +31,21 @@ def is_wall(mesh: Mesh, corner: int, stamp: int) -> bool:
 @lean
 def is_buried(mesh: Mesh, row: int, u: int, v: int, stamp: int) -> bool:
     """Tell whether all the cells on an edge, or on the vertex if its ends are the same, are in the cavity."""
-    cells, found = mesh.cells, mesh.queue
-    found[0], head, tail = row, 0, 1
-    while head < tail:
+    cells, found, buried = mesh.cells, mesh.queue, True
+    found[0], mesh.stamps[row], head, tail = row, -stamp, 0, 1
+    while buried and head < tail:
         for corner in range(ROW * found[head], ROW * found[head] + 4):
-            if cells[corner] != u and cells[corner] != v:
-                other = across(cells, corner)
-                if other == NONE or mesh.stamps[row_of(other)] != stamp:
-                    return False
-                found[tail], i = row_of(other), 0
-                while found[i] != found[tail]:
-                    i += 1
-                tail += i == tail
+            other = across(cells, corner)
+            if cells[corner] == u or cells[corner] == v:
+                continue
+            if other == NONE or abs(mesh.stamps[row_of(other)]) != stamp:
+                buried = False
+            elif mesh.stamps[row_of(other)] == stamp:
+                found[tail], mesh.stamps[row_of(other)], tail = row_of(other), -stamp, tail + 1
         head += 1
-    return True
+    for i in range(tail):
+        mesh.stamps[found[i]] = stamp
+    return buried
 
 
 @lean

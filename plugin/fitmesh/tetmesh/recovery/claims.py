@@ -7,11 +7,12 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.tetmesh.edges import area_vectors, unit_vectors
 from fitmesh.tetmesh.recovery.energy import cost_of_aspect
-from fitmesh.tetmesh.recovery.mesh import UNKNOWN
+from fitmesh.tetmesh.recovery.mesh import NONE, ROW, UNKNOWN
 from fitmesh.tetmesh.recovery.skin import Skin
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
 _FLAT = cost_of_aspect(1e-9)
+_LEVEL = 1e-3
 _OLD_APEXES = 4
 _NEW_APEXES = 6
 
@@ -26,11 +27,9 @@ def claim(space: Workspace, skin: Skin, edge: Ints, *, may_add: bool) -> bool:
 
 def _claim_side(space: Workspace, edge: Ints, normal: Floats, may_add: bool) -> bool:
     space.make_room()
-    rows = space.rows_in_the_way(edge)
+    rows = _rows_above(space, edge, normal)
     cells = space.cells_in(rows)
-    heights = (space.points[cells] - space.points[edge[0]]) @ normal
-    above = heights.sum(axis=1) > 0
-    rows, cells, heights = rows[above], cells[above], heights[above]
+    heights = _heights(space, rows, edge, normal)
     if not len(rows):
         return False
     apexes, counts = np.unique(cells[heights > 0.1 * heights.max(axis=1, keepdims=True)], return_counts=True)
@@ -45,6 +44,24 @@ def _claim_side(space: Workspace, edge: Ints, normal: Floats, may_add: bool) -> 
     return any(
         space.cone_at(place, space.compass.regions_at(place[None])[0], rows, _FLAT) for place in places
     )
+
+
+def _rows_above(space: Workspace, edge: Ints, normal: Floats) -> Ints:
+    """Return the cells on the normal's side that the edge goes through, or that it passes right under.
+
+    In a facet that is flat only to rounding, the edge runs now above the mesh's faces and now below.
+    """
+    rows = space.rows_in_the_way(edge)
+    heights = _heights(space, rows, edge, normal)
+    is_above = heights.sum(axis=1) > 0
+    is_level = np.abs(heights).max(axis=1) <= _LEVEL * np.abs(heights).max(initial=0)
+    beside = space.mesh.cells.reshape(-1, ROW)[rows[~is_above | is_level], 4:]
+    beside = beside[beside != NONE] // ROW
+    return np.union1d(rows[is_above], beside[_heights(space, beside, edge, normal).sum(axis=1) > 0])
+
+
+def _heights(space: Workspace, rows: Ints, edge: Ints, normal: Floats) -> Floats:
+    return (space.points[space.cells_in(rows)] - space.points[edge[0]]) @ normal
 
 
 def _places_over(ends: Floats, corners: Floats, random: np.random.Generator) -> Iterator[Floats]:

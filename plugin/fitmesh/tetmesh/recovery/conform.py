@@ -17,9 +17,9 @@ from fitmesh.tetmesh.recovery.skin import Skin, edges_of
 from fitmesh.tetmesh.recovery.workspace import Workspace
 
 _FLAT = cost_of_aspect(1e-11)
-_QUICK = Effort(toll=10**4, ceiling=cost_of_aspect(1e-6), depth=1, patience=1, fuel=2000)
-_DEEP = Effort(toll=10**5, ceiling=_FLAT, depth=8, patience=5, fuel=15_000)
-_DESPERATE = _DEEP._replace(toll=10**8, ceiling=FORBIDDEN - 1)  # This one may make flat cells.
+_QUICK = Effort(toll=10**5, ceiling=cost_of_aspect(1e-6), forgiving=True, depth=1, patience=1, fuel=2000)
+_DEEP = Effort(toll=10**6, ceiling=_FLAT, forgiving=True, depth=8, patience=5, fuel=15_000)
+_DESPERATE = _DEEP._replace(toll=10**8, ceiling=FORBIDDEN - 1, forgiving=False)  # It may make flat cells.
 _LONG_WAY = 30  # With more faces than this in an edge's way, a claim is worth making before any flip.
 _MAX_ROUNDS = 40
 _SPLITS_PER_ROUND = 50  # Of one edge.
@@ -74,7 +74,7 @@ def _seek(space: Workspace, skin: Skin, targets: Ints, progress: Progress) -> li
 def _recover(space: Workspace, skin: Skin, target: Ints) -> bool:
     """Try all that leaves the surface whole, cheapest first."""
     if target[2] != NONE:
-        return any(space.recover(target, effort) for effort in (_QUICK, _DEEP, _DESPERATE))
+        return space.recover(target, _QUICK) or space.recover(target, _DEEP)
     if len(space.corners_in_the_way(target)) > _LONG_WAY:
         claim(space, skin, target, may_add=False)
     return (
@@ -82,7 +82,6 @@ def _recover(space: Workspace, skin: Skin, target: Ints) -> bool:
         or (claim(space, skin, target, may_add=False) and space.recover(target, _QUICK))
         or space.recover(target, _DEEP)
         or (claim(space, skin, target, may_add=True) and space.recover(target, _DEEP))
-        or space.recover(target, _DESPERATE)
     )
 
 
@@ -92,7 +91,7 @@ def _force(space: Workspace, skin: Skin, stuck: Ints) -> None:
     while pending and space.vertex_count < last_vertex:
         target = pending.pop()
         simplex = target[target != NONE].tolist()
-        if not skin.faces_on(simplex) or _recover(space, skin, target):
+        if not skin.faces_on(simplex) or _recover(space, skin, target) or space.recover(target, _DESPERATE):
             continue
         place = _place(space.points, simplex, space.faces_in_the_way(target))
         vertex = space.insert(place, simplex[0], _FLAT)

@@ -26,6 +26,7 @@ class Goal(NamedTuple):
     toll: int  # The cost of each face in the target's way.
     ceiling: int  # No new cell's shape may cost more.
     rounding: float  # A height that is no better than none.
+    noise: float  # How far the points of a flat facet may be from its plane.
     limit: int  # No change may take the energy past this.
 
 
@@ -71,8 +72,26 @@ def cost(points: Floats, cell: Cell, goal: Goal, ceiling: int) -> int:
     if total > ceiling:
         return FORBIDDEN
     for k in range(4):
-        total += goal.toll * is_in_the_way(points, (cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]), goal.target)
+        face = cell[k ^ 1], cell[k ^ 2], cell[k ^ 3]
+        if is_in_the_way(points, face, goal.target):
+            total += goal.toll // 16 if _is_grazed(points, face, goal) else goal.toll
     return total
+
+
+@lean
+def _is_grazed(points: Floats, face: Simplex, goal: Goal) -> bool:
+    """Tell whether a face is in one plane with the target's first edge, but for noise.
+
+    Chance decides whether such a face is in the way, so at full toll it would fill the search with pitfalls.
+    """
+    a = point3(points, goal.target[0])
+    p = minus(point3(points, goal.target[1]), a)
+    for k in range(3):
+        q, r = minus(point3(points, face[k]), a), minus(point3(points, face[(k + 1) % 3]), a)
+        m, n = cross(p, q), cross(p, r)
+        if dot(m, r) ** 2 >= goal.noise**2 * max(dot(m, m), dot(n, n)):
+            return False
+    return True
 
 
 @lean

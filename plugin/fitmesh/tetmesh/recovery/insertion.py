@@ -7,6 +7,7 @@ from fitmesh.tetmesh.recovery.energy import FORBIDDEN, orient, shape_cost
 from fitmesh.tetmesh.recovery.mesh import (
     NONE,
     ROW,
+    UNKNOWN,
     Mesh,
     across,
     cell_of,
@@ -48,14 +49,7 @@ def insert_vertex(mesh: Mesh, vertex: int, neighbour: int, ceiling: int, roundin
     if row == NONE:
         return False
     stamp = new_stamp(mesh.counts)
-    size, kept = -1, _grow(mesh, vertex, row, ceiling, rounding, stamp)
-    while kept != size:
-        size, kept = kept, 0
-        for i in range(size):
-            if _may_go(mesh, vertex, mesh.old[i], ceiling, rounding, stamp):
-                mesh.old[kept], kept = mesh.old[i], kept + 1
-            else:
-                mesh.stamps[mesh.old[i]] = 0
+    size = _trim(mesh, vertex, _grow(mesh, vertex, row, ceiling, rounding, stamp), ceiling, rounding, stamp)
     if size > 0:
         fill_cavity(mesh, vertex, size, stamp)
     return size > 0
@@ -85,8 +79,28 @@ def _grow(mesh: Mesh, vertex: int, row: int, ceiling: int, rounding: float, stam
 
 
 @lean
+def _trim(mesh: Mesh, vertex: int, size: int, ceiling: int, rounding: float, stamp: int) -> int:
+    """Take out the cells that must stay. Each gives its neighbours a new wall, so they are tested again."""
+    pending, count, kept = mesh.table, size, 0
+    for i in range(size):
+        pending[i] = mesh.old[i]
+    while count > 0:
+        count -= 1
+        row = pending[count]
+        if mesh.stamps[row] == stamp and not _may_go(mesh, vertex, row, ceiling, rounding, stamp):
+            mesh.stamps[row] = 0
+            for corner in range(ROW * row, ROW * row + 4):
+                if across(mesh.cells, corner) != NONE:
+                    pending[count], count = row_of(across(mesh.cells, corner)), count + 1
+    for i in range(size):
+        if mesh.stamps[mesh.old[i]] == stamp:
+            mesh.old[kept], kept = mesh.old[i], kept + 1
+    return kept
+
+
+@lean
 def _may_go(mesh: Mesh, vertex: int, row: int, ceiling: int, rounding: float, stamp: int) -> bool:
-    """Tell whether a cell of the cavity has its walls in view, and buries no vertex and no fixed edge."""
+    """Tell whether a cell of the cavity has its walls in view, and buries nothing of the surface."""
     cells = mesh.cells
     holds_vertex, worst, on_faces = True, 0, 0
     for corner in range(ROW * row, ROW * row + 4):
@@ -103,6 +117,9 @@ def _may_go(mesh: Mesh, vertex: int, row: int, ceiling: int, rounding: float, st
             if holds_vertex and on_faces | 1 << i | 1 << j != 0b1111:
                 continue
             u, v = cells[ROW * row + i], cells[ROW * row + j]
-            if (u == v or is_fixed(mesh.fixed, (u, v, NONE))) and is_buried(mesh, row, u, v, stamp):
+            is_needed = (
+                mesh.banks[u] == UNKNOWN or holds_vertex if u == v else is_fixed(mesh.fixed, (u, v, NONE))
+            )
+            if is_needed and is_buried(mesh, row, u, v, stamp):
                 return False
     return True

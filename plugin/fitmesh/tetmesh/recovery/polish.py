@@ -63,6 +63,7 @@ def _apexes_near(space: Workspace, rows: Ints) -> list[int]:
     region = mesh.regions[rows[0]]
     for _ in range(3):
         corners = mesh.cells.reshape(-1, ROW)[rows, 4:]
+        corners = corners[corners != NONE]
         corners = corners[mesh.regions[corners // ROW] == region]
         apexes += mesh.cells[corners].tolist()
         rows = corners // ROW

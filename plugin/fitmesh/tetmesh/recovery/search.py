@@ -41,6 +41,7 @@ class Effort(NamedTuple):
 
     toll: int  # As in `Goal`.
     ceiling: int
+    forgiving: bool  # Whether faces that the target only grazes pay less.
     depth: int  # Of the recursion that removes an edge.
     patience: int  # Sweeps without a new best state.
     fuel: int  # About the number of cells looked at without a new best state.
@@ -81,7 +82,9 @@ def _sweep(
     while count > 0 and counts[FUEL] > 0:
         count -= 1
         corner, (first_new, _, before) = obstacles[count], checkpoint(counts)
-        step = Goal(goal.target, goal.toll, goal.ceiling, goal.rounding, before + slack + goal.toll)
+        step = Goal(
+            goal.target, goal.toll, goal.ceiling, goal.rounding, goal.noise, before + slack + goal.toll
+        )
         if not (mesh.alive[row_of(corner)] and remove_face(mesh, rings, step, corner, depth, slack, share)):
             continue
         if counts[ENERGY] > before + goal.toll:
@@ -136,10 +139,10 @@ def _is_better(mesh: Mesh, goal: Goal, state: Checkpoint, slack: int, by_lift: b
 
 @kernel
 def recover(
-    mesh: Mesh, rings: Rings, obstacles: Ints, target: Simplex, effort: Effort, rounding: float
+    mesh: Mesh, rings: Rings, obstacles: Ints, target: Simplex, effort: Effort, rounding: float, noise: float
 ) -> bool:
     """Seek an edge, or a triangle whose edges are in the mesh, and tell whether it has arrived."""
-    counts, goal = mesh.counts, Goal(target, effort.toll, effort.ceiling, rounding, FORBIDDEN)
+    counts, goal = mesh.counts, Goal(target, effort.toll, effort.ceiling, rounding, noise, FORBIDDEN)
     best, slack, stalled = checkpoint(counts), 0, 0
     counts[FUEL] = effort.fuel
     while find(mesh, target) == NONE:

@@ -21,7 +21,7 @@ def sow(space: Workspace, edges: Ints, progress: Progress) -> None:
     crowds = _crowds(space, edges, progress)
     if crowds.max() < _CROWDED:
         return
-    rows = np.flatnonzero(crowds)
+    rows = np.arange(len(crowds))
     cells = space.cells_in(rows)
     corners = space.points[cells]
     weights = space.random.dirichlet([50] * 4, len(rows))
@@ -29,7 +29,7 @@ def sow(space: Workspace, edges: Ints, progress: Progress) -> None:
     # With these guesses as regions, no seed's cavity reaches through the surface.
     space.mesh.regions[rows] = regions = space.compass.regions_at(places)
     volumes = np.linalg.det(corners[:, 1:] - corners[:, :1])
-    wanted = (crowds[rows] >= _CROWDED) & (shape_costs(space.points, cells, space.rounding) < _FLAT)
+    wanted = (crowds >= _CROWDED) & (shape_costs(space.points, cells, space.rounding) < _FLAT)
     for i in np.flatnonzero(wanted)[np.argsort(-volumes[wanted], kind="stable")]:
         if space.row_with(cells[i]) != NONE:
             space.insert(places[i], cells[i, 0], _FLAT, regions[i])
@@ -37,9 +37,10 @@ def sow(space: Workspace, edges: Ints, progress: Progress) -> None:
 
 
 def _crowds(space: Workspace, edges: Ints, progress: Progress) -> Ints:
-    """Count the edges that go through each cell."""
+    """Count the edges that go through each cell, from a sample if they are many."""
     crowds = np.zeros(space.mesh.counts[ROWS], np.int64)
-    for done, edge in enumerate(edges):
+    step = min(1 + len(edges) // 1000, _CROWDED // 8)
+    for done in range(0, len(edges), step):
         progress("Looking for crossings", done / len(edges))
-        crowds[space.rows_in_the_way(edge)] += 1
+        crowds[space.rows_in_the_way(edges[done])] += step
     return crowds

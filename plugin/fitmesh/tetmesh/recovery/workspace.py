@@ -28,6 +28,7 @@ from fitmesh.triangulation import storage
 from fitmesh.triangulation.build import build
 
 _HEADROOM = 3 * MAX_CHANGE  # Rows that are free when a step starts.
+_FILE_PRECISION = 5e-7  # Of float32, or of seven decimals.
 _MAX_OBSTACLES = 100_000
 _LOOKUPS_PER_CALL = 200_000
 
@@ -45,6 +46,7 @@ class Workspace:
         self._obstacles = np.empty(_MAX_OBSTACLES, np.int64)
         self._valences = np.append(np.bincount(surface.triangles.ravel()), 0)
         self._fixed_count = 0
+        self._noise = self.rounding + _FILE_PRECISION * float(np.ptp(surface.points, axis=0).max())
 
     @property
     def points(self) -> Floats:
@@ -113,8 +115,8 @@ class Workspace:
     def recover(self, target: Ints, effort: search.Effort) -> bool:
         """Seek an edge or triangle by flips, and tell whether it is now in the mesh."""
         self.make_room()
-        simplex = tuple(target.tolist())
-        return search.recover(self.mesh, self._rings, self._obstacles, simplex, effort, self.rounding)
+        simplex, noise = tuple(target.tolist()), self._noise * effort.forgiving
+        return search.recover(self.mesh, self._rings, self._obstacles, simplex, effort, self.rounding, noise)
 
     def cone(self, apex: int, rows: Ints, ceiling: int, most: int = MAX_CAVITY) -> bool:
         """Give the cells to an apex, if that can be done. Call `make_room` before listing them."""
