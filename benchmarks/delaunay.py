@@ -1,4 +1,4 @@
-"""Delaunay tetrahedra of a million points, beside CGAL and gmsh. CGAL needs a C++ compiler and its headers."""
+"""Delaunay tetrahedra of a million points, beside gmsh and, given a C++ compiler and its headers, CGAL."""
 
 import subprocess
 import tempfile

@@ -123,7 +123,7 @@ def _near_unit_size(points: Floats) -> Floats:
 
 @kernel
 def _extract(rows: Ints, points: Floats, order: Ints, cells: Ints, hull: Ints) -> tuple[int, int, int]:
-    """Write the real cells over the rows already read. Count them, the hull's sides and the near-flat cells."""
+    """Write the real cells over the rows already read. Count them, the hull's sides and the near-flat."""
     count = sides = near_flat = 0
     last = cells.shape[1] - 1
     for i in range(len(rows)):

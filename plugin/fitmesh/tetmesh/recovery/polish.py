@@ -33,7 +33,7 @@ def _sweep(space: Workspace, bar: int, progress: Progress, *, may_add: bool) -> 
     """Try to remove the cells that cost more than `bar`, worst first, and count those that went."""
     cells = space.solid_cells()[0]
     costs = shape_costs(space.points, cells, space.rounding)
-    count = max(np.count_nonzero(costs > _FLAT), min(np.count_nonzero(costs > bar), _MAX_SLIM))
+    count = max(int((costs > _FLAT).sum()), min(int((costs > bar).sum()), _MAX_SLIM))
     removed = 0
     for done, i in enumerate(np.argsort(-costs, kind="stable")[:count]):
         progress("Removing flat cells", done / count)
