@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pyvista as pv
-
 from harness import large
 
 COMMANDS = {

@@ -37,8 +37,6 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_ShowVersion, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name in _COMMANDS:
-        if not __import__("importlib.util").util.find_spec(f"fitmesh.cli.{name}"):
-            continue
         module = importlib.import_module(f"fitmesh.cli.{name}")
         about = module.__doc__ or ""
         command = commands.add_parser(
