@@ -1,4 +1,4 @@
-"""Wall-clock time from a cold shell, with bytecode and kernels cached. `--large` times the compilation too."""
+"""Wall-clock time from a shell, with bytecode and kernels cached. `--large` times the compilation too."""
 
 import os
 import subprocess

@@ -42,7 +42,7 @@ def cell_shapes(points: Floats, cells: Cells, progress: Progress = silent) -> Sh
             chunk = ids[start : start + _CHUNK]
             measured = _measure(points, number, rows[start : start + _CHUNK], cells.take(chunk))
             for whole, part in zip(shapes, measured, strict=True):
-                whole[chunk] = part  # type: ignore[index]
+                whole[chunk] = part
             done += len(chunk)
     return shapes
 
@@ -83,6 +83,6 @@ def _positive_at_nodes(nodes: Floats, number: int) -> Bools:
     count, dimension = nodes.shape[1:]
     derivatives = np.zeros((count, dimension * count))
     for row, parameters in zip(derivatives, np.reshape(cell.GetParametricCoords(), (-1, 3)), strict=True):
-        cell.InterpolateDerivs(parameters, row)
+        cell.InterpolateDerivs(parameters.tolist(), row)
     jacobians = derivatives.reshape(count, dimension, count) @ (nodes - nodes[:, :1])[:, None]
     return (np.linalg.slogdet(jacobians).sign > 0).all(axis=1)

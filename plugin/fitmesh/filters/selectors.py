@@ -66,7 +66,7 @@ def _term(term: str, candidates: Candidates) -> Bools | bool:
         low, high = _numbers(value, 6).reshape(3, 2).T
         corners, margin = candidates.corners, candidates.tolerance
         inside = (corners >= low - margin) & (corners <= high + margin)
-        return candidates.where_all(inside.all(axis=1))
+        return candidates.where_all(np.all(inside, axis=1))
     raise InputError(f"Can't choose faces by {term!r}. Use {_FORMS}.")
 
 

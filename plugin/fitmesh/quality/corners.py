@@ -49,7 +49,7 @@ def solid_shapes(points: Floats, cells: Ints, name: str) -> Shapes:
     with np.errstate(over="ignore"):
         sizes = volumes[:, 0] / 6 * scales**3
     return Shapes(
-        _positive(points, corners, jacobians).all(axis=1),
+        np.all(_positive(points, corners, jacobians), axis=1),
         sizes,
         (jacobians.min(axis=1) / ideal_jacobian).clip(-1, 1),
         np.degrees(np.minimum.reduce(angles).min(axis=1)),
@@ -77,7 +77,7 @@ def face_shapes(points: Floats, cells: Ints) -> Shapes:
     ideal = np.sqrt(3 / 4) if cells.shape[1] == 3 else 1.0
     heights = _ratio(np.abs(areas), np.maximum(lengths, _norm(behind)))
     return Shapes(
-        (_positive(points, corners, jacobians) if planar else jacobians > 0).all(axis=1),
+        np.all(_positive(points, corners, jacobians) if planar else jacobians > 0, axis=1),
         sizes * scales**2,
         (jacobians.min(axis=1) / ideal).clip(-1, 1),
         angles.min(axis=1),
