@@ -229,3 +229,8 @@ def test_corners_on_one_line_are_found():
     turn = np.linspace(0, np.pi, 60)
     arc = np.column_stack([np.cos(turn), np.sin(turn)]).round(9)
     assert spline_grid(np.vstack([2 * arc, arc[::-1]])).area == pytest.approx(1.5 * np.pi, rel=0.01)
+
+
+def test_a_first_cell_that_turns_the_stretching_round_is_reported():
+    with pytest.warns(FitmeshWarning, match="shrink away from the wall"):
+        spline_grid(pv.Plane(), points=(21, 21), first_cell=0.2)

@@ -38,17 +38,23 @@ def read_airfoil(source: str | os.PathLike[str]) -> pv.PolyData:
     either direction, and with any common encoding, line end and separator. Coordinates in percent of the
     chord are divided by 100, and others keep their scale. An existing file wins over a code of its name.
 
-    Returns:
+    Returns
+    -------
+    pyvista.PolyData
         One polyline in the plane z = 0, from the trailing edge round the nose and back.
 
-    Raises:
-        FileFormatError: A row can't be interpreted, or the file is cut short. The message names the line.
-        InputError: The NACA code names no section.
+    Raises
+    ------
+    FileFormatError
+        A row can't be interpreted, or the file is cut short. The message names the line.
+    InputError
+        The NACA code names no section.
 
-    Example:
-        >>> import fitmesh
-        >>> fitmesh.read_airfoil("naca0012").n_points
-        401
+    Examples
+    --------
+    >>> import fitmesh
+    >>> fitmesh.read_airfoil("naca0012").n_points
+    401
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a path or a NACA code, not {type(source).__name__}.")
@@ -79,36 +85,55 @@ def airfoil_grid(
     The grid is a sample of a B-spline map whose Jacobian is proven positive, and each of its cells is
     convex. Wall nodes lie within a millionth of a chord of the cubic spline through the outline's points.
 
-    Args:
-        outline: One body in a plane of constant z or y, as lines, a polygon, or bare points in order. See
-            `read_airfoil`.
-        points: The numbers of points around (the wake included) and from the wall outward.
-        topology: "c" or "o". The default is "c", or "o" for a body that has no trailing edge.
-        first_cell: The height of the cells on the wall. The default is 1e-5 chord.
-        reynolds: The Reynolds number of the chord. It sets `first_cell` from a turbulent flat plate.
-        y_plus: With `reynolds`, the height of the first cell in wall units. The default is 1.
-        farfield: The radius of the outer boundary about the middle of the chord. The default is 50 chords.
-        units: Of `first_cell` and `farfield`: "chord", or the "outline"'s own. The default is chords, with a
-            warning if either length is given and the chord is not about 1.
-        angle_of_attack: Degrees by which the nose is raised, about the quarter chord.
-        close_trailing_edge: Thin the section so that a blunt trailing edge becomes sharp.
-        progress_bar: Show progress on standard error.
+    Parameters
+    ----------
+    outline
+        One body in a plane of constant z or y, as lines, a polygon, or bare points in order. See
+        `read_airfoil`.
+    points
+        The numbers of points around (the wake included) and from the wall outward.
+    topology
+        "c" or "o". The default is "c", or "o" for a body that has no trailing edge.
+    first_cell
+        The height of the cells on the wall. The default is 1e-5 chord.
+    reynolds
+        The Reynolds number of the chord. It sets `first_cell` from a turbulent flat plate.
+    y_plus
+        With `reynolds`, the height of the first cell in wall units. The default is 1.
+    farfield
+        The radius of the outer boundary about the middle of the chord. The default is 50 chords.
+    units
+        Of `first_cell` and `farfield`: "chord", or the "outline"'s own. The default is chords, with a warning
+        if either length is given and the chord is not about 1.
+    angle_of_attack
+        Degrees by which the nose is raised, about the quarter chord.
+    close_trailing_edge
+        Thin the section so that a blunt trailing edge becomes sharp.
+    progress_bar
+        Show progress on standard error.
 
-    Returns:
+    Returns
+    -------
+    pyvista.StructuredGrid or pyvista.MultiBlock
         A structured grid, with i running clockwise and j outward. A C-grid around a blunt edge has two
-        blocks, "main" and "wake". The boundaries are named "airfoil" and "farfield", and the wake cut or
-        seam is a join. The outline's point data is carried to the wall, and outward along the grid lines.
+        blocks, "main" and "wake". The boundaries are named "airfoil" and "farfield", and the wake cut or seam
+        is a join. The outline's point data is carried to the wall, and outward along the grid lines.
 
-    Raises:
-        InputError: An option is out of range.
-        GeometryError: The outline crosses itself, branches, or isn't one planar body.
-        MeshingError: No grid could be proven. The message says where it folds.
+    Raises
+    ------
+    InputError
+        An option is out of range.
+    GeometryError
+        The outline crosses itself, branches, or isn't one planar body.
+    MeshingError
+        No grid could be proven. The message says where it folds.
 
-    Example:
-        >>> import fitmesh
-        >>> outline = fitmesh.read_airfoil("naca2412")
-        >>> outline.fitmesh.airfoil_grid(points=(129, 65), topology="o", reynolds=1e6).dimensions
-        (129, 65, 1)
+    Examples
+    --------
+    >>> import fitmesh
+    >>> outline = fitmesh.read_airfoil("naca2412")
+    >>> outline.fitmesh.airfoil_grid(points=(129, 65), topology="o", reynolds=1e6).dimensions
+    (129, 65, 1)
     """
     topology = topology.lower() if isinstance(topology, str) else topology  # type: ignore[assignment]
     require_choice("topology", topology, ["c", "o", None])

@@ -49,32 +49,44 @@ def spline_grid(
     outline's point data is carried to the boundary and blended inwards. Flat corners, as on a circle,
     are reported by a warning.
 
-    Args:
-        outline: A closed outline in any plane and either direction: a dataset of lines, of points in order
-            or of faces (whose rim is used), an array, or a function on [0, 1]. Or four such sides in a
-            MultiBlock, dict or list, named or ordered bottom, right, top, left.
-        points: The number of nodes along the bottom and along the left side.
-        corners: For a closed outline, the four corners as points or point numbers. The bottom runs from the
-            first to the second. By default they are found, and the bottom is the side that faces most down.
-        walls: The side or sides that lines should meet at right angles, and that `first_cell` applies to.
-        first_cell: The length of the edges that leave the walls, or a length for each of some sides, such as
-            `{"bottom": 1e-4, "top": 1e-3}`; these sides are then the walls.
-        spacing: For i and j, "uniform", "exponential:c", "arctangent:c" or a function, as in
-            `SplineMap.sample`.
-        tolerance, method, **saunders: As in `fit_map`.
-        progress_bar: Show progress on standard error.
+    Parameters
+    ----------
+    outline
+        A closed outline in any plane and either direction: a dataset of lines, of points in order or of faces
+        (whose rim is used), an array, or a function on [0, 1]. Or four such sides in a MultiBlock, dict or
+        list, named or ordered bottom, right, top, left.
+    points
+        The number of nodes along the bottom and along the left side.
+    corners
+        For a closed outline, the four corners as points or point numbers. The bottom runs from the first to
+        the second. By default they are found, and the bottom is the side that faces most down.
+    walls
+        The side or sides that lines should meet at right angles, and that `first_cell` applies to.
+    first_cell
+        The length of the edges that leave the walls, or a length for each of some sides, such as `{"bottom":
+        1e-4, "top": 1e-3}`; these sides are then the walls.
+    spacing
+        For i and j, "uniform", "exponential:c", "arctangent:c" or a function, as in `SplineMap.sample`.
+    tolerance, method, **saunders
+        As in `fit_map`.
+    progress_bar
+        Show progress on standard error.
 
-    Raises:
-        GeometryError: The outline is not planar, crosses itself or has a hole, its sides don't meet, or a
-            corner is wider than 180 degrees. The message names the place.
-        MeshingError: No valid grid was found.
+    Raises
+    ------
+    GeometryError
+        The outline is not planar, crosses itself or has a hole, its sides don't meet, or a corner is wider
+        than 180 degrees. The message names the place.
+    MeshingError
+        No valid grid was found.
 
-    Example:
-        >>> import fitmesh
-        >>> step = [(0, 1), (2, 1), (2, 0), (8, 0), (8, 2), (0, 2)]
-        >>> grid = fitmesh.spline_grid(step, points=(81, 21), first_cell=0.01)
-        >>> grid.dimensions
-        (81, 21, 1)
+    Examples
+    --------
+    >>> import fitmesh
+    >>> step = [(0, 1), (2, 1), (2, 0), (8, 0), (8, 2), (0, 2)]
+    >>> grid = fitmesh.spline_grid(step, points=(81, 21), first_cell=0.01)
+    >>> grid.dimensions
+    (81, 21, 1)
     """
     point_counts(points, 2)
     heights = wall_heights(first_cell, walls, 2)

@@ -45,22 +45,33 @@ def extrude(
     Named edges become named faces of the same kind. Regions, joins and periodic links are kept, and fields
     are repeated in each layer. Structured blocks stay structured, and all cells are positive.
 
-    Args:
-        mesh: Triangles, quadrilaterals or polygons in one plane, in one block or several.
-        length: A distance along the plane's normal (+z for a mesh in x and y), or a vector.
-        layers: The number of equal layers, or the rising fractions of `length`, from 0 to 1, that part them.
-        ends: The names of the first and the last face. One name given twice makes one patch.
-        kind: The ends' boundary type, such as "symmetry", "empty" or "wall". "periodic" also links them.
-        progress_bar: Show progress on standard error.
+    Parameters
+    ----------
+    mesh
+        Triangles, quadrilaterals or polygons in one plane, in one block or several.
+    length
+        A distance along the plane's normal (+z for a mesh in x and y), or a vector.
+    layers
+        The number of equal layers, or the rising fractions of `length`, from 0 to 1, that part them.
+    ends
+        The names of the first and the last face. One name given twice makes one patch.
+    kind
+        The ends' boundary type, such as "symmetry", "empty" or "wall". "periodic" also links them.
+    progress_bar
+        Show progress on standard error.
 
-    Raises:
-        GeometryError: The mesh isn't planar, or has a folded or flat cell.
-        LimitError: The result would have more than 50 million cells.
+    Raises
+    ------
+    GeometryError
+        The mesh isn't planar, or has a folded or flat cell.
+    LimitError
+        The result would have more than 50 million cells.
 
-    Example:
-        >>> import pyvista as pv
-        >>> pv.Plane().fitmesh.extrude(length=2, layers=4).n_cells
-        400
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> pv.Plane().fitmesh.extrude(length=2, layers=4).n_cells
+    400
     """
     blocks, normal = _planar_blocks(mesh)
     shift = as_floats(length, "length")
@@ -91,25 +102,38 @@ def revolve(
     Cells on the axis become prisms, pyramids or tetrahedra, and a full turn is closed. A structured block
     stays structured, with joins that unstructured formats merge. Vector fields are repeated, not turned.
 
-    Args:
-        mesh: A planar mesh on one side of the axis, which it may touch.
-        angle: Degrees, up to 360 either way. The default is a full turn, or 5 for a wedge.
-        layers: As for `extrude`. The default is a layer for each 10 degrees.
-        axis: The direction of the axis.
-        point: A point on the axis.
-        ends: The names of the first and the last face. A full turn has none.
-        kind: The ends' boundary type. "periodic" also links them, and "wedge" makes OpenFOAM's axisymmetric
-            wedge: one layer that reaches half the angle to each side of the plane.
-        progress_bar: Show progress on standard error.
+    Parameters
+    ----------
+    mesh
+        A planar mesh on one side of the axis, which it may touch.
+    angle
+        Degrees, up to 360 either way. The default is a full turn, or 5 for a wedge.
+    layers
+        As for `extrude`. The default is a layer for each 10 degrees.
+    axis
+        The direction of the axis.
+    point
+        A point on the axis.
+    ends
+        The names of the first and the last face. A full turn has none.
+    kind
+        The ends' boundary type. "periodic" also links them, and "wedge" makes OpenFOAM's axisymmetric wedge:
+        one layer that reaches half the angle to each side of the plane.
+    progress_bar
+        Show progress on standard error.
 
-    Raises:
-        GeometryError: The mesh isn't planar, crosses the axis, or doesn't have the axis in its plane.
-        LimitError: The result would have more than 50 million cells.
+    Raises
+    ------
+    GeometryError
+        The mesh isn't planar, crosses the axis, or doesn't have the axis in its plane.
+    LimitError
+        The result would have more than 50 million cells.
 
-    Example:
-        >>> import pyvista as pv
-        >>> pv.Plane(center=(0, 0.5, 0)).fitmesh.revolve(kind="wedge").n_cells
-        100
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> pv.Plane(center=(0, 0.5, 0)).fitmesh.revolve(kind="wedge").n_cells
+    100
     """
     blocks, normal = _planar_blocks(mesh)
     origin, along = _vector(point, "point"), _vector(axis, "axis")

@@ -54,11 +54,16 @@ class Side:
 class Domain:
     """Bottom and top run from left to right, left and right run upwards, and the whole is right-handed.
 
-    Attributes:
-        sides: Bottom, right, top and left, in local coordinates.
-        origin, unit: A user's point is `origin + unit * local`.
-        tolerance: How far the map's boundary may stray from the sides, in local units.
-        mirrored: The user's sides ran clockwise, so their left is our right.
+    Attributes
+    ----------
+    sides
+        Bottom, right, top and left, in local coordinates.
+    origin, unit
+        A user's point is `origin + unit * local`.
+    tolerance
+        How far the map's boundary may stray from the sides, in local units.
+    mirrored
+        The user's sides ran clockwise, so their left is our right.
     """
 
     sides: tuple[Side, ...]

@@ -25,13 +25,20 @@ _CYCLES = (0, 1, 2), (1, 2, 0), (2, 0, 1)
 class Energy:
     """What to minimise. Each array broadcasts over the grid of a `Quadrature`.
 
-    Attributes:
-        lengths: The target length of the slope in each direction, as (dim, *grid).
-        measure: The weight of each point in the integral.
-        shape: The weight of conformality (Winslow's term).
-        size: The weight of even areas or volumes.
-        skew: The weight of orthogonality.
-        focus: The density is raised to this power. Above 1, the worst places count for more.
+    Attributes
+    ----------
+    lengths
+        The target length of the slope in each direction, as (dim, *grid).
+    measure
+        The weight of each point in the integral.
+    shape
+        The weight of conformality (Winslow's term).
+    size
+        The weight of even areas or volumes.
+    skew
+        The weight of orthogonality.
+    focus
+        The density is raised to this power. Above 1, the worst places count for more.
     """
 
     lengths: Floats

@@ -39,31 +39,43 @@ def fit_map(
     By default the map is proven free of folds, its boundary keeps the sides' kinks, and grid lines join
     points of opposite sides that face each other.
 
-    Args:
-        bottom, right, top, left: Each is an (n, 2) polyline or a function from [0, 1] to (x, y), and may run
-            either way. If they go round clockwise, left and right are exchanged, with a warning.
-        method: "barrier", or "saunders" for the method of her thesis, which has a rounded boundary and no
-            guarantee against folds.
-        walls: The side or sides that grid lines should meet at right angles above all.
-        tolerance: How far the boundary may stray from the sides. The default is 1e-4 of the domain's
-            diagonal, and lets a noisy side be smoothed by more than that, with a warning.
-        progress_bar: Show progress on standard error.
-        **saunders: For that method only. `knots=(15, 5)` gives the interior knots in u and v, as counts or
-            values, and `knot_spacing` spreads them as `SplineMap.sample` does lines. `mesh=(p, q)` is where
-            the functional is summed, by default three points a coefficient. `weights=(1, 1)` are those of
-            smoothness and orthogonality, as numbers or functions of u and v. `sweeps=40`.
+    Parameters
+    ----------
+    bottom, right, top, left
+        Each is an (n, 2) polyline or a function from [0, 1] to (x, y), and may run either way. If they go
+        round clockwise, left and right are exchanged, with a warning.
+    method
+        "barrier", or "saunders" for the method of her thesis, which has a rounded boundary and no guarantee
+        against folds.
+    walls
+        The side or sides that grid lines should meet at right angles above all.
+    tolerance
+        How far the boundary may stray from the sides. The default is 1e-4 of the domain's diagonal, and lets
+        a noisy side be smoothed by more than that, with a warning.
+    progress_bar
+        Show progress on standard error.
+    **saunders
+        For that method only. `knots=(15, 5)` gives the interior knots in u and v, as counts or values, and
+        `knot_spacing` spreads them as `SplineMap.sample` does lines. `mesh=(p, q)` is where the functional is
+        summed, by default three points a coefficient. `weights=(1, 1)` are those of smoothness and
+        orthogonality, as numbers or functions of u and v. `sweeps=40`.
 
-    Raises:
-        GeometryError: The sides don't meet, or cross, or a corner is wider than 180 degrees.
-        LimitError: The boundary needs over 12,000 spline patches, or lies too far from the origin.
-        MeshingError: No map without a fold was found.
+    Raises
+    ------
+    GeometryError
+        The sides don't meet, or cross, or a corner is wider than 180 degrees.
+    LimitError
+        The boundary needs over 12,000 spline patches, or lies too far from the origin.
+    MeshingError
+        No map without a fold was found.
 
-    Example:
-        >>> import fitmesh
-        >>> bottom, top = [(1, 0), (3, 0)], [(0, 2), (4, 2)]
-        >>> spline = fitmesh.fit_map(bottom, [(3, 0), (4, 2)], top, [(1, 0), (0, 2)])
-        >>> bool(spline.certify()), spline.sample((33, 17)).shape
-        (True, (33, 17, 2))
+    Examples
+    --------
+    >>> import fitmesh
+    >>> bottom, top = [(1, 0), (3, 0)], [(0, 2), (4, 2)]
+    >>> spline = fitmesh.fit_map(bottom, [(3, 0), (4, 2)], top, [(1, 0), (0, 2)])
+    >>> bool(spline.certify()), spline.sample((33, 17)).shape
+    (True, (33, 17, 2))
     """
     traces = [
         _planar(trace(curve, name), name)

@@ -35,20 +35,32 @@ def minimise(
 ) -> SplineMap:
     """Move the interior coefficients to lower an energy, untangling the map first if it is folded.
 
-    Args:
-        start: The first guess. Its boundary stays as it is.
-        energy: Gives the energy on the points of a rule.
-        frozen: Marks further coefficients that must not move.
-        breaks: Divide the spans further for the rule.
-        steps: The most Newton steps to take once the map is untangled.
-        tolerance: Stop when a step gains less than this share of the energy.
-        progress: Is told of each step.
+    Parameters
+    ----------
+    start
+        The first guess. Its boundary stays as it is.
+    energy
+        Gives the energy on the points of a rule.
+    frozen
+        Marks further coefficients that must not move.
+    breaks
+        Divide the spans further for the rule.
+    steps
+        The most Newton steps to take once the map is untangled.
+    tolerance
+        Stop when a step gains less than this share of the energy.
+    progress
+        Is told of each step.
 
-    Returns:
+    Returns
+    -------
+    numpy.ndarray
         A map whose determinant is positive at every point of the rule that a free coefficient reaches.
 
-    Raises:
-        FoldError: No such map was found.
+    Raises
+    ------
+    FoldError
+        No such map was found.
     """
     fixed = boundary_mask(start.coefficients.shape[:-1])
     free = ~fixed if frozen is None else ~(fixed | frozen)

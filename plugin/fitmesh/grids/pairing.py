@@ -17,11 +17,16 @@ _STEP, _CLEARANCE = 0.1, 0.35
 class Pairing:
     """A common parameter u for two sides: the mean of their arc lengths.
 
-    Attributes:
-        sides: The two sides.
-        u: Rising values from 0 to 1, between which the pairing is linear.
-        s: (n, 2) parameters of the sides at these.
-        kinks: The values of u at which either side has a kink.
+    Attributes
+    ----------
+    sides
+        The two sides.
+    u
+        Rising values from 0 to 1, between which the pairing is linear.
+    s
+        (n, 2) parameters of the sides at these.
+    kinks
+        The values of u at which either side has a kink.
     """
 
     sides: tuple[Side, Side]

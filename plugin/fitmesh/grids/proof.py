@@ -25,11 +25,16 @@ _MAX_COEFFICIENTS = 4_000_000
 class Certificate:
     """The outcome of `SplineMap.certify`. It is true if the map is proven.
 
-    Attributes:
-        proven: The Jacobian determinant is positive everywhere, except perhaps at `flat_corners`.
-        lower_bound: The determinant is nowhere below this.
-        flat_corners: (n, dim) positions of the corners at which the sides meet within a degree of flat.
-        failures: (n, dim) parameters at which the determinant is not positive, or too close to 0 to tell.
+    Attributes
+    ----------
+    proven
+        The Jacobian determinant is positive everywhere, except perhaps at `flat_corners`.
+    lower_bound
+        The determinant is nowhere below this.
+    flat_corners
+        (n, dim) positions of the corners at which the sides meet within a degree of flat.
+    failures
+        (n, dim) parameters at which the determinant is not positive, or too close to 0 to tell.
     """
 
     proven: bool

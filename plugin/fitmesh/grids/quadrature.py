@@ -30,10 +30,14 @@ class Quadrature:
 
     `breaks` can divide the spans further, for the rule only.
 
-    Attributes:
-        parameters: The points' parameters in each direction, shaped to broadcast over the grid.
-        weights: The points' weights. They sum to 1, and every span has its true share.
-        span_weights: Weights that sum to 1 and give every span the same share.
+    Attributes
+    ----------
+    parameters
+        The points' parameters in each direction, shaped to broadcast over the grid.
+    weights
+        The points' weights. They sum to 1, and every span has its true share.
+    span_weights
+        Weights that sum to 1 and give every span the same share.
     """
 
     def __init__(

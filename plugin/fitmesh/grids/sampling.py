@@ -119,6 +119,11 @@ def _common_line(line: Floats, kinks: Floats, wanted: Mapping[str, Floats]) -> t
     if wanted:
         typical = {SIDES[name][1]: float(np.exp(np.log(steps).mean())) for name, steps in wanted.items()}
         _require_room(" and ".join(wanted), len(line) > len(typical) + 1 and sum(typical.values()) < 0.95)
+        if min(typical.values()) * (len(line) - 1) > 2:
+            warn(
+                f"first_cell on the {' and '.join(wanted)} side is over twice the even spacing, so cells "
+                "shrink away from the wall. Check its unit, or use fewer points."
+            )
         line = clustered(len(line), typical)
     line, pinned = through_kinks(line, kinks)
     if len(wanted) == 2 and not len(kinks):

@@ -27,9 +27,12 @@ _MAX_CREASES = {2: 40, 3: 4}
 class Face:
     """Points at given parameters, read as a cubic spline that is broken along any creases.
 
-    Attributes:
-        points: (m, n, 3) or (m, 2).
-        parameters: For each direction, values that rise from 0 to 1.
+    Attributes
+    ----------
+    points
+        (m, n, 3) or (m, 2).
+    parameters
+        For each direction, values that rise from 0 to 1.
     """
 
     points: Floats

@@ -27,9 +27,12 @@ class SplineMap:
     `fit_map` and `fit_volume` make one. In the plane, u runs from the left side to the right and v from the
     bottom to the top. It is immutable, and it pickles.
 
-    Attributes:
-        knots: A clamped cubic knot vector from 0 to 1 for each direction. A triple knot is a kink.
-        coefficients: The control points, (nu, nv, 2) or (nu, nv, nw, 3).
+    Attributes
+    ----------
+    knots
+        A clamped cubic knot vector from 0 to 1 for each direction. A triple knot is a kink.
+    coefficients
+        The control points, (nu, nv, 2) or (nu, nv, nw, 3).
     """
 
     knots: tuple[Floats, ...]
@@ -84,17 +87,25 @@ class SplineMap:
         A grid line passes through every kink. If the grid is so coarse that straight cells fold, nodes near
         them are moved off the map, with a warning.
 
-        Args:
-            points: The number of nodes in each direction; at most 50 million in all.
-            first_cell: The length of every edge that leaves one of the `walls`, or a length for each of
-                some sides, such as `{"bottom": 1e-4, "top": 1e-3}`.
-            walls: One or more of bottom, right, top and left, and in space back and front.
-            spacing: For each direction "uniform", "exponential:c", "arctangent:c", or a rising function
-                from [0, 1] onto itself. It spaces the lines' parameters.
+        Parameters
+        ----------
+        points
+            The number of nodes in each direction; at most 50 million in all.
+        first_cell
+            The length of every edge that leaves one of the `walls`, or a length for each of some sides, such
+            as `{"bottom": 1e-4, "top": 1e-3}`.
+        walls
+            One or more of bottom, right, top and left, and in space back and front.
+        spacing
+            For each direction "uniform", "exponential:c", "arctangent:c", or a rising function from [0, 1]
+            onto itself. It spaces the lines' parameters.
 
-        Raises:
-            InputError: An option is not valid, or `first_cell` does not fit.
-            MeshingError: Some cell stays inverted. The message says where.
+        Raises
+        ------
+        InputError
+            An option is not valid, or `first_cell` does not fit.
+        MeshingError
+            Some cell stays inverted. The message says where.
         """
         grid = functools.partial(on_grid, self)
         return sample_map(self, grid, self.knots, points, first_cell, walls, spacing)

@@ -38,27 +38,35 @@ def fit_volume(
     u runs from left to right, v from bottom to top and w from back to front. The faces keep their own
     parameters, so that points clustered on a face give a clustered grid.
 
-    Args:
-        bottom, right, top, left, back, front: Each is an (m, n, 3) array, read as a smooth surface that keeps
-            its creases, or a function of two parameters in [0, 1]. Its directions may run any way, but
-            neighbours must follow their common edge at the same pace. If the six are left-handed, back and
-            front are exchanged, with a warning.
-        tolerance: How far the boundary may stray from the faces' points. The default aims at 1e-4 of the
-            solid's diagonal, and warns if that is out of reach.
-        progress_bar: Show progress on standard error.
+    Parameters
+    ----------
+    bottom, right, top, left, back, front
+        Each is an (m, n, 3) array, read as a smooth surface that keeps its creases, or a function of two
+        parameters in [0, 1]. Its directions may run any way, but neighbours must follow their common edge at
+        the same pace. If the six are left-handed, back and front are exchanged, with a warning.
+    tolerance
+        How far the boundary may stray from the faces' points. The default aims at 1e-4 of the solid's
+        diagonal, and warns if that is out of reach.
+    progress_bar
+        Show progress on standard error.
 
-    Raises:
-        GeometryError: The faces don't meet, or two meet at 180 degrees or more.
-        LimitError: `tolerance` is out of reach.
-        MeshingError: No map without a fold was found.
+    Raises
+    ------
+    GeometryError
+        The faces don't meet, or two meet at 180 degrees or more.
+    LimitError
+        `tolerance` is out of reach.
+    MeshingError
+        No map without a fold was found.
 
-    Example:
-        >>> import numpy as np, fitmesh
-        >>> x, y, z = np.mgrid[0:1:9j, 0:1:9j, 0:1:9j]
-        >>> p = np.stack([x, y + 0.2 * np.sin(3 * x), z], axis=-1)
-        >>> spline = fitmesh.fit_volume(p[:, 0], p[-1], p[:, -1], p[0], p[:, :, 0], p[:, :, -1])
-        >>> spline.sample((17, 9, 9)).shape
-        (17, 9, 9, 3)
+    Examples
+    --------
+    >>> import numpy as np, fitmesh
+    >>> x, y, z = np.mgrid[0:1:9j, 0:1:9j, 0:1:9j]
+    >>> p = np.stack([x, y + 0.2 * np.sin(3 * x), z], axis=-1)
+    >>> spline = fitmesh.fit_volume(p[:, 0], p[-1], p[:, -1], p[0], p[:, :, 0], p[:, :, -1])
+    >>> spline.sample((17, 9, 9)).shape
+    (17, 9, 9, 3)
     """
     surfaces = left, right, bottom, top, back, front
     arrays = given.aligned(list(map(given.face_points, surfaces, given.SHELL_ORDER)))

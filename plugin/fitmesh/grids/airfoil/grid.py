@@ -45,11 +45,15 @@ class Request:
 class AirfoilGrid:
     """The nodes of a grid, in the user's coordinates.
 
-    Attributes:
-        blocks: (ni, nj, 2) nodes, with i running clockwise and j outward. Behind a C-grid's base there is a
-            second block, in which i runs downstream and j upward.
-        cut: The number of cells along each side of the wake; 0 for an O-grid.
-        maps: The proven map of each block, in chords from the nose.
+    Attributes
+    ----------
+    blocks
+        (ni, nj, 2) nodes, with i running clockwise and j outward. Behind a C-grid's base there is a second
+        block, in which i runs downstream and j upward.
+    cut
+        The number of cells along each side of the wake; 0 for an O-grid.
+    maps
+        The proven map of each block, in chords from the nose.
     """
 
     blocks: tuple[Floats, ...]
