@@ -234,3 +234,15 @@ def test_corners_on_one_line_are_found():
 def test_a_first_cell_that_turns_the_stretching_round_is_reported():
     with pytest.warns(FitmeshWarning, match="shrink away from the wall"):
         spline_grid(pv.Plane(), points=(21, 21), first_cell=0.2)
+
+
+def test_unlike_first_cells_at_a_skew_corner_do_not_flatten_cells():
+    sides = [
+        lambda t: (4 * t, 0.3 * np.sin(8 * t)),
+        [(4, 0.3 * np.sin(8)), (4, 2)],
+        [(0, 2), (4, 2)],
+        [(0, 0), (0, 2)],
+    ]
+    with pytest.warns(FitmeshWarning, match="first_cell is missed"):
+        grid = spline_grid(sides, first_cell={"bottom": 0.01, "left": 0.001})
+    assert grid.cell_quality("scaled_jacobian")["scaled_jacobian"].min() > 0.4

@@ -18,6 +18,7 @@ Evaluate = Callable[..., Floats]
 SIDES = {"bottom": (1, 0), "right": (0, -1), "top": (1, -1), "left": (0, 0), "back": (2, 0), "front": (2, -1)}
 """For each side, the direction that leaves it and its index in that direction."""
 _CHUNK = 100_000
+_CLOSE_ENOUGH, _HOPELESS = 1e-4, 0.03
 
 
 def wall_names(walls: Walls, dim: int) -> list[str]:
@@ -87,27 +88,41 @@ def _sample_with_heights(
     parameters = np.meshgrid(*lines, indexing="ij")
     wanted = {name: _wanted_steps(evaluate, parameters, name, height)[0] for name, height in heights.items()}
     common = [_common_line(line, kinks[axis], _across(wanted, axis)) for axis, line in enumerate(lines)]
+    grids, misfit = _corrected(evaluate, common, heights, slanted=True)
+    if misfit > _HOPELESS:
+        # Next to another wall, an edge's slant alone can exceed the height, and correcting it flattens cells.
+        grids, misfit = _corrected(evaluate, common, heights, slanted=False)
+    if misfit > _CLOSE_ENOUGH:
+        warn(
+            f"first_cell is missed by up to {misfit:.2%}. That happens where two walls meet far from a right "
+            "angle (give them like heights), or when it is too small for coordinates of this size."
+        )
+    chunks = np.array_split(np.arange(len(grids[0])), min(-(-grids[0].size // _CHUNK), len(grids[0])))
+    return np.concatenate([evaluate(*(grid[chunk] for grid in grids)) for chunk in chunks])
+
+
+def _corrected(
+    evaluate: Evaluate,
+    common: Sequence[tuple[Floats, dict[int, int]]],
+    heights: Mapping[str, float],
+    slanted: bool,
+) -> tuple[list[Floats], float]:
+    """Return every node's parameters, with each line's first step corrected, and the worst relative miss."""
     grids = list(np.meshgrid(*(line for line, _ in common), indexing="ij"))
     for _ in range(30):
-        misfit = 0.0
+        misfits = []
         for name, height in heights.items():
             axis, end = SIDES[name]
-            steps, error = _wanted_steps(evaluate, grids, name, height)
+            steps, misfit = _wanted_steps(evaluate, grids, name, height, slanted)
             line, rooms = common[axis]
             distances = np.abs(line[:: 1 + 2 * end] + end)[: rooms[end] + 1]
             _require_room(name, rooms[end] > 1 and steps.max() < 0.95 * distances[-1])
             rows = np.moveaxis(grids[axis], axis, -1)[..., :: 1 + 2 * end]
             rows[..., 1 : rooms[end]] = np.abs(with_first_steps(distances, steps) + end)[..., 1:-1]
-            misfit = max(misfit, error)
-        if misfit < 1e-4:
+            misfits.append(misfit)
+        if max(misfits) < _CLOSE_ENOUGH:
             break
-    else:
-        warn(
-            f"first_cell is missed by up to {misfit:.2%}. That happens where two walls meet at a very wide "
-            "or narrow corner, or when it is too small for coordinates of this size."
-        )
-    chunks = np.array_split(np.arange(len(grids[0])), min(-(-grids[0].size // _CHUNK), len(grids[0])))
-    return np.concatenate([evaluate(*(grid[chunk] for grid in grids)) for chunk in chunks])
+    return grids, max(_wanted_steps(evaluate, grids, name, height)[1] for name, height in heights.items())
 
 
 def _across(by_side: Mapping[str, Floats], axis: int) -> dict[str, Floats]:
@@ -132,11 +147,16 @@ def _common_line(line: Floats, kinks: Floats, wanted: Mapping[str, Floats]) -> t
 
 
 def _wanted_steps(
-    evaluate: Evaluate, grids: Sequence[Floats], name: str, height: float
+    evaluate: Evaluate, grids: Sequence[Floats], name: str, height: float, slanted: bool = True
 ) -> tuple[Floats, float]:
-    """Estimate the steps off a wall that give edges of `height`. Also return the present edges' error."""
+    """Estimate the steps off a wall that give edges of `height`. Also return the present edges' error.
+
+    Edges that are not `slanted` are measured as if only the parameter that leaves the wall changed on them.
+    """
     axis, end = SIDES[name]
     layers = [np.moveaxis(grid, axis, 0)[:: 1 + 2 * end][:2] for grid in grids]
+    if not slanted:
+        layers = [layer if k == axis else layer[:1] for k, layer in enumerate(layers)]
     lengths = np.hypot.reduce(np.diff(evaluate(*layers), axis=0)[0], axis=-1)
     if not lengths.min() > 0:
         raise LimitError(f"first_cell on the {name} side is too small for coordinates of this size to hold.")
