@@ -161,8 +161,13 @@ def _deepest_point(walls: Floats, near: Floats) -> Floats:
     from scipy.optimize import linprog
 
     normals = unit_vectors(area_vectors(walls))
-    depths = ((walls[:, 0] - near) * normals).sum(axis=1)
-    scale = np.sqrt(np.abs(walls - near).max() * np.abs(depths).max())
-    rows = np.column_stack([normals, np.ones(len(walls))])
-    best = linprog([0, 0, 0, -1], rows, depths / scale, bounds=(None, None))
-    return near + scale * best.x[:3] if best.success else near
+    rows, size = np.column_stack([normals, np.ones(len(walls))]), np.abs(walls - near).max()
+    # The solver's tolerance is coarser than a thin wedge, so it looks a second time, magnified.
+    for scale in (size, 1e-6 * size):
+        depths = ((walls[:, 0] - near) * normals).sum(axis=1)
+        best = linprog([0, 0, 0, -1], rows, depths / scale, bounds=(None, None))
+        if best.success:
+            near = near + scale * best.x[:3]
+            if best.x[3] > 1e-4:
+                break
+    return near
