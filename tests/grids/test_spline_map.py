@@ -108,12 +108,10 @@ def test_a_tangled_box_returns_to_the_identity(dim):
     )
 
 
-def test_frozen_coefficients_stay():
+def test_only_interior_coefficients_move():
     start = shaken(2, 0.01)
-    frozen = np.zeros(start.coefficients.shape[:2], bool)
-    frozen[:, :3] = True
-    moved = (minimise(start, even, frozen=frozen).coefficients != start.coefficients).any(axis=-1)
-    assert np.array_equal(moved, ~frozen & ~boundary_mask(frozen.shape))
+    moved = (minimise(start, even).coefficients != start.coefficients).any(axis=-1)
+    assert np.array_equal(moved, ~boundary_mask(moved.shape))
 
 
 def test_a_map_is_immutable_also_after_pickling():

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats
+from fitmesh.arrays import Floats
 from fitmesh.errors import MeshingError
 from fitmesh.grids.breaks import halve_around
 from fitmesh.grids.energy import Energy
@@ -14,6 +14,7 @@ from fitmesh.grids.spline_map import SplineMap, split_spans
 from fitmesh.progress import Progress, silent
 
 _REFINEMENTS = 5
+_MOST_STEPS = 40
 
 
 class FoldError(MeshingError):
@@ -27,43 +28,17 @@ def minimise(
     start: SplineMap,
     energy: Callable[[Quadrature], Energy],
     *,
-    frozen: Bools | None = None,
     breaks: Sequence[Floats] | None = None,
-    steps: int = 40,
     tolerance: float = 1e-4,
     progress: Progress = silent,
 ) -> SplineMap:
     """Move the interior coefficients to lower an energy, untangling the map first if it is folded.
 
-    Parameters
-    ----------
-    start
-        The first guess. Its boundary stays as it is.
-    energy
-        Gives the energy on the points of a rule.
-    frozen
-        Marks further coefficients that must not move.
-    breaks
-        Divide the spans further for the rule.
-    steps
-        The most Newton steps to take once the map is untangled.
-    tolerance
-        Stop when a step gains less than this share of the energy.
-    progress
-        Is told of each step.
-
-    Returns
-    -------
-    numpy.ndarray
-        A map whose determinant is positive at every point of the rule that a free coefficient reaches.
-
-    Raises
-    ------
-    FoldError
-        No such map was found.
+    `energy` gives the energy on the points of a rule, whose spans `breaks` divides further. The descent stops
+    when a step gains less than the share `tolerance`. The result's determinant is positive at every point of
+    the rule that a free coefficient reaches, or FoldError is raised.
     """
-    fixed = boundary_mask(start.coefficients.shape[:-1])
-    free = ~fixed if frozen is None else ~(fixed | frozen)
+    free = ~boundary_mask(start.coefficients.shape[:-1])
     if not free.any():
         return start
     rule = Quadrature(start.knots, breaks=breaks)
@@ -72,7 +47,7 @@ def minimise(
     if folded.any():
         grid = np.stack(np.broadcast_arrays(*rule.parameters), axis=-1)
         raise _fold_error(SplineMap(start.knots, newton.coefficients), grid[folded])
-    newton.smooth(steps, tolerance)
+    newton.smooth(_MOST_STEPS, tolerance)
     return SplineMap(start.knots, newton.coefficients)
 
 
