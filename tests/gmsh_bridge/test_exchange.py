@@ -109,6 +109,14 @@ def test_round_trip_keeps_cells_names_and_kinds(gmsh, tmp_path):
     assert names(fitmesh.read(tmp_path / "a.msh")) == names(mesh)
 
 
+def test_from_pyvista_keeps_field_data_and_reports_the_rest(gmsh):
+    mesh = pv.Sphere(theta_resolution=4, phi_resolution=4)
+    mesh.point_data["heat"], mesh.cell_data["age"], mesh.field_data["time"] = 1.0, 2.0, [3.0]
+    with pytest.warns(fitmesh.FitmeshWarning, match="model: heat, age. "):
+        fitmesh.gmsh.from_pyvista(mesh)
+    assert fitmesh.gmsh.to_pyvista().field_data["time"] == [3.0]
+
+
 def test_a_surface_from_pyvista_can_be_filled(gmsh):
     sphere = pv.Sphere(theta_resolution=12, phi_resolution=12)
     fitmesh.gmsh.from_pyvista(sphere)

@@ -23,7 +23,7 @@ from closed_surfaces import (
 )
 from fitmesh.errors import FitmeshWarning, GeometryError, LimitError
 from fitmesh.tetmesh.intake.defects import CROSSING, OPEN, SurfaceError
-from fitmesh.tetmesh.intake.prepare import prepare, with_known_sides
+from fitmesh.tetmesh.intake.prepare import prepare
 
 seeds = st.integers(0, 2**32)
 
@@ -198,10 +198,3 @@ def test_surfaces_without_area_or_out_of_range():
         prepared(polydata([(0, 0, 0), (1, 1, 1), (2, 2, 2)], [[0, 1, 2]]))
     with pytest.raises(LimitError, match="Scale the surface"):
         prepared(box(0, 1e200))
-
-
-def test_known_sides_are_oriented_and_checked():
-    points, triangles, sides, patches = prepared(box())
-    assert region_volumes(with_known_sides(points, triangles[:, ::-1], sides[:, ::-1], patches)) == [1]
-    with pytest.raises(SurfaceError, match="not closed"):
-        with_known_sides(points, triangles[1:], sides[1:], patches[1:])

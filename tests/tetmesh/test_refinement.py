@@ -229,8 +229,8 @@ def test_progress_is_reported_and_may_interrupt():
 @pytest.mark.parametrize(
     ("sizes", "message"),
     [
-        ({"size": 0}, "size must be a finite number above 0"),
-        ({"size": "0.1"}, "size must be a finite number"),
+        ({"size": 0}, "size must be a positive length"),
+        ({"size": "0.1"}, "size must be a positive length"),
         ({"patch_sizes": {0: np.nan}}, "patch's size"),
         ({"growth": 1}, "growth must be a finite number above 1"),
         ({"size": lambda points: points}, "return n lengths"),

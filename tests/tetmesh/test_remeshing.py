@@ -37,7 +37,7 @@ def edge_lengths(surface, chosen=slice(None)):
 
 def remeshed(surface, tolerance, max_cells=10**6, **sizes):
     """Also checks that the result is sound, and within the tolerance both ways."""
-    new = remesh(surface, Sizing(**sizes), tolerance=tolerance, feature_angle=30, max_cells=max_cells)
+    new = remesh(surface, Sizing(**sizes), tolerance=tolerance, sharp_angle=30, max_cells=max_cells)
     assert max(distance(new, surface), distance(surface, new)) <= tolerance
     assert len(prepare(polygons_of(as_dataset(new)), "all").surface.triangles) == len(new.triangles)
     return new
@@ -93,7 +93,7 @@ def test_walls_closer_than_the_tolerance_do_not_cross():
 def test_an_interface_stays_between_its_regions():
     polygons = polygons_of(together(box(), box((1, 0, 0), (2, 1, 1))))
     given = prepare(polygons._replace(parts=np.repeat([0, 1], 8))).surface
-    new = remesh(given, Sizing(0.2), tolerance=0.01, feature_angle=30, max_cells=10**6)
+    new = remesh(given, Sizing(0.2), tolerance=0.01, sharp_angle=30, max_cells=10**6)
     interface = new.triangles[new.sides[:, 1] >= 0]
     assert (new.points[interface, 0] == 1).all()
     assert area_of(new.points, interface) == pytest.approx(1, rel=1e-12)
@@ -101,7 +101,7 @@ def test_an_interface_stays_between_its_regions():
 
 def test_a_thin_plate_keeps_its_volume_and_does_not_explode():
     given = prepared(box(0, (1, 1, 1e-6)))
-    new = remesh(given, Sizing(0.2), tolerance=default_tolerance(given), feature_angle=30, max_cells=10**5)
+    new = remesh(given, Sizing(0.2), tolerance=default_tolerance(given), sharp_angle=30, max_cells=10**5)
     assert volume_within(new.points, new.triangles) == pytest.approx(1e-6, rel=1e-6)
 
 

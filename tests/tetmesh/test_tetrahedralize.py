@@ -24,7 +24,9 @@ from closed_surfaces import (
 )
 from fitmesh.cli.main import main
 from fitmesh.errors import MeshingError
+from fitmesh.tetmesh import pipeline
 from fitmesh.tetmesh.pipeline import require_volumes
+from fitmesh.tetmesh.recovery import unsplit
 from fitmesh.tetmesh.types import Filling, Surface
 from fitmesh_io.datasets import to_blocks
 
@@ -152,6 +154,42 @@ def test_point_data_is_carried_and_the_input_untouched(boundary):
     assert surface == before
 
 
+def test_dropped_cell_data_is_reported():
+    surface = box().compute_normals()
+    surface.cell_data["heat"] = np.arange(6.0)
+    with pytest.warns(fitmesh.FitmeshWarning, match="cell data: heat. "):
+        surface.fitmesh.tetrahedralize()
+
+
+def test_keep_refuses_to_cut_at_a_t_junction():
+    points = [(0, 0, 0), (2, 0, 0), (0, 2, 0), (0, 0, 2), (1, 0, 0)]
+    surface = polydata(points, [[0, 2, 1], [0, 4, 3], [4, 1, 3], [1, 2, 3], [0, 3, 2]])
+    with pytest.raises(fitmesh.FitmeshError, match=r"could not keep 1 face.*T-junction") as caught:
+        surface.fitmesh.tetrahedralize(boundary="keep")
+    assert caught.value.faces.bounds == (0, 2, 0, 2, 0, 0)
+
+
+def test_unkept_triangles_are_faces_to_plot(monkeypatch):
+    monkeypatch.setattr(unsplit, "_deepest_point", lambda walls, near: near + 1e3)
+    with pytest.raises(fitmesh.FitmeshError, match="could not keep") as caught:
+        chazelle().fitmesh.tetrahedralize(boundary="keep")
+    assert f"keep {caught.value.faces.n_cells} triangle(s)" in str(caught.value)
+
+
+def test_a_runaway_size_is_refused_before_any_cell_is_made(monkeypatch):
+    monkeypatch.delattr(pipeline, "fill")
+    with pytest.raises(fitmesh.FitmeshError, match="about 42,000,000,000 cells"):
+        box().fitmesh.tetrahedralize(enclosure="box", size=0.01)
+
+
+def test_sharp_angle_chooses_the_edges_that_remeshing_keeps():
+    prism = cylinder(sides=16)
+    options = {"boundary": "remesh", "tolerance": 0.1, "size": 0.7, "refine": False}
+    kept, rounded = (prism.fitmesh.tetrahedralize(sharp_angle=a, **options).volume for a in (10, 60))
+    assert kept == pytest.approx(prism.volume)
+    assert rounded != pytest.approx(prism.volume)
+
+
 def test_a_refusal_has_faces_to_plot():
     with pytest.raises(fitmesh.FitmeshError, match="not closed") as caught:
         polydata(box().points, BOX_QUADS[1:]).fitmesh.tetrahedralize()
@@ -163,7 +201,7 @@ def test_a_refusal_has_faces_to_plot():
     [
         ({"size": -1}, "size must be"),
         ({"size": {"top": 1}}, "patches are inlet, outlet, boundary"),
-        ({"size": {"inlet": "fine"}}, "patch's size must be"),
+        ({"size": {"inlet": "fine"}}, "patch 'inlet' must be"),
         ({"size": 1, "refine": False}, "no effect"),
         ({"size": 1e-4}, "max_cells"),
         ({"boundary": "exact"}, "boundary must be one of"),
@@ -171,6 +209,9 @@ def test_a_refusal_has_faces_to_plot():
         ({"tolerance": 0.1}, "is for boundary='remesh'"),
         ({"tolerance": 0, "boundary": "remesh"}, "tolerance must be"),
         ({"max_cells": 10**9}, "at most"),
+        ({"sharp_angle": 200, "boundary": "remesh"}, "sharp_angle must be"),
+        ({"max_cells": 0.5}, "max_cells must be"),
+        ({"enclosure": 1e40}, "largest coordinate"),
         ({"enclosure": "cube"}, "enclosure must be"),
         ({"enclosure": (-1, 3, -1, 2, -1, 2)}, "clear of the body"),
         ({"enclosure": 1.0}, "radius above"),

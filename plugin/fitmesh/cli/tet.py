@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from fitmesh.cli import arguments
 from fitmesh.cli.jobs import Made, named, run_jobs
 from fitmesh.errors import FitmeshError, InputError
+from fitmesh.options import positive_length
 
 if TYPE_CHECKING:
     from fitmesh_io.model import Block
@@ -115,7 +116,7 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
     from fitmesh_io.datasets import to_blocks, to_dataset
 
     chosen: dict[str, Any] = {
-        "feature_angle" if name == "sharp_angle" else name: dict(value) if name == "size" else value
+        name: dict(value) if name == "size" else value
         for name in _SURFACE_OPTIONS
         if (value := getattr(options, name)) is not None
     }
@@ -152,7 +153,7 @@ def _fill_cad(path: Path, kind: str, options: Namespace) -> Made:
     for name, flag in _SURFACE_OPTIONS.items():
         if name not in _CAD_OPTIONS and getattr(options, name) not in (None, "keep"):
             raise InputError(f"{flag} is for triangulated surfaces, and {path} is a CAD model. Leave it out.")
-    sizes = {name: Sizing(size).largest for name, size in options.size or []}
+    sizes = {name: positive_length(size, "--size") for name, size in options.size or []}
     settings = Settings(
         Sizing() if options.growth is None else Sizing(growth=options.growth),
         boundary="keep",
@@ -178,6 +179,10 @@ def _enclosure(text: str) -> str | float | list[float]:
         numbers = [float(number) for number in listed.split(",")] if listed else []
     except ValueError:
         shape = ""
-    if shape in ("box", "sphere") and len(numbers) in (0, 6 if shape == "box" else 1):
-        return shape if not numbers else numbers if shape == "box" else numbers[0]
+    if shape in ("box", "sphere") and not numbers:
+        return shape
+    if shape == "box" and len(numbers) == 6:
+        return numbers
+    if shape == "sphere" and len(numbers) == 1:
+        return numbers[0]
     raise ArgumentTypeError(f"expected box, sphere, box= with six bounds or sphere=RADIUS, not {text!r}")

@@ -14,7 +14,7 @@ from fitmesh_io.cell_types import DIMENSIONS, POLYGON, QUAD, TRIANGLE
 from fitmesh_io.cells import Cells, offsets_of
 from fitmesh_io.datasets import to_blocks
 from fitmesh_io.model import Block, Group
-from fitmesh_io.names import unique
+from fitmesh_io.names import listed, unique
 
 
 class Parts(NamedTuple):
@@ -75,7 +75,12 @@ def _warn_of_losses(blocks: list[Block], is_face: list[Bools]) -> None:
     if others := sum(int((~mask).sum()) for mask in is_face):
         warn(f"Ignored {others} lines and vertices: only the surface's faces bound the mesh.")
     if names := [group.name for block in blocks for group, _ in block.patches]:
-        warn(f"Dropped the names of edges and points: {', '.join(dict.fromkeys(names))}.")
+        warn(f"Dropped the names of edges and points: {listed(names)}.")
+    if names := [name for block in blocks for name in block.cell_data if name != "Normals"]:
+        warn(
+            f"Dropped the surface's cell data: {listed(names)}. "
+            "Call cell_data_to_point_data() first to keep it."
+        )
 
 
 def _common_point_data(blocks: list[Block]) -> dict[str, Array]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, require_choice
 from fitmesh.filters import closed_surface
+from fitmesh.options import positive_length
 from fitmesh.progress import reporting
 from fitmesh.tetmesh.intake.defects import SurfaceError
 from fitmesh.tetmesh.intake.enclosure import SPHERE_SIDE, Enclosure, shell_around
@@ -47,7 +48,7 @@ def tetrahedralize(
     cavities: Literal["empty", "fill"] = "empty",
     enclosure: Enclosure | None = None,
     tolerance: float | None = None,
-    feature_angle: float = 30.0,
+    sharp_angle: float = 30.0,
     max_cells: int = DEFAULT_MAX_CELLS,
     progress_bar: bool = False,
 ) -> pv.UnstructuredGrid:
@@ -76,7 +77,7 @@ def tetrahedralize(
     tolerance
         For "remesh": the greatest distance between the old surface and the new. The default is a thousandth
         of the diagonal, or a twentieth of the volume over the area if that is less.
-    feature_angle
+    sharp_angle
         For "remesh": edges that bend by more degrees than this are kept.
     max_cells
         A larger mesh is refused early, with an estimate. At most 100 million.
@@ -86,6 +87,7 @@ def tetrahedralize(
     The tetrahedra, whose volume is checked against the surface's. Patches keep their names, and unnamed faces
     are "boundary", or "body" in an enclosure. Regions are named, and if there are several the cell array
     "region" numbers them. Point data is interpolated on the boundary, and copied inward from there.
+    Cell data is dropped with a warning.
 
     Raises
     ------
@@ -103,10 +105,11 @@ def tetrahedralize(
     require_choice("cavities", cavities, ("empty", "fill"))
     by_patch: dict[str | None, Any] = {**size} if isinstance(size, Mapping) else {None: size}
     sizing = Sizing(by_patch.pop(None, None), growth=growth)
-    settings = Settings(sizing, boundary, refine, tolerance, feature_angle, max_cells)
+    settings = Settings(sizing, boundary, refine, tolerance, sharp_angle, max_cells)
     parts = closed_surface.parts_of(surface)
     with reporting(progress_bar) as progress, _faces_to_plot():
-        prepared = prepare(parts.polygons, _FILLED[cavities, enclosure is not None], progress)
+        filled = _FILLED[cavities, enclosure is not None]
+        prepared = prepare(parts.polygons, filled, progress, keep=boundary == "keep")
         default = Group("boundary", _NO_MEMBERS) if enclosure is None else Group("body", _NO_MEMBERS, "wall")
         numbers, patches = closed_surface.number_patches(parts, prepared, default)
         given, shell = prepared.surface._replace(patches=numbers), None
@@ -155,9 +158,9 @@ def _by_number(by_name: Mapping[str | None, float], patches: list[Group]) -> dic
     for name, size in by_name.items():
         if name not in numbers:
             raise InputError(f"size names the patch {name!r}, but the patches are {', '.join(numbers)}.")
-        Sizing(patch_sizes={0: size})  # It refuses a bad size, which must not get as far as `min`.
+        length = positive_length(size, f"The size of the patch {name!r}")
         for number in numbers[name]:
-            sizes[number] = min(size, sizes.get(number, size))
+            sizes[number] = min(length, sizes.get(number, length))
     return sizes
 
 

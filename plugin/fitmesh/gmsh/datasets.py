@@ -17,7 +17,7 @@ from fitmesh_io.msh.assembly import to_block
 from fitmesh_io.msh.content import Batch, Content, Period
 from fitmesh_io.msh.elements import ELEMENT_TYPES
 from fitmesh_io.msh.entities import to_content
-from fitmesh_io.names import unique
+from fitmesh_io.names import listed, unique
 from fitmesh_io.reduction import without_unused_points
 
 _EXTRAS = "Fitmesh"
@@ -39,7 +39,7 @@ def to_pyvista(*, structured: bool = False) -> pv.UnstructuredGrid | pv.MultiBlo
     Examples
     --------
     >>> import fitmesh, pyvista as pv
-    >>> _ = fitmesh.gmsh.from_pyvista(pv.Plane(i_resolution=4, j_resolution=2))
+    >>> _ = fitmesh.gmsh.from_pyvista(pv.ImageData(dimensions=(5, 3, 1)))
     >>> fitmesh.gmsh.to_pyvista().n_cells
     8
     """
@@ -104,7 +104,7 @@ def from_pyvista(mesh: pv.DataSet | pv.MultiBlock, name: str = "fitmesh") -> str
     """Put a mesh in a new gmsh model, which becomes the current one, and return that model's name.
 
     Regions and patches become discrete entities in physical groups of the same names. Point and cell data
-    stay behind. gmsh is initialised if need be, and a `name` that is taken gets a number.
+    are dropped with a warning. gmsh is initialised if need be, and a `name` that is taken gets a number.
 
     Examples
     --------
@@ -114,7 +114,11 @@ def from_pyvista(mesh: pv.DataSet | pv.MultiBlock, name: str = "fitmesh") -> str
     """
     if not isinstance(mesh, pv.DataSet | pv.MultiBlock):
         raise InputError(f"mesh must be a PyVista dataset, not {type(mesh).__name__}.")
-    content = to_content([replace(b, point_data={}, cell_data={}, field_data={}) for b in to_blocks(mesh)])
+    blocks = to_blocks(mesh)
+    arrays = [array for block in blocks for array in (*block.point_data, *block.cell_data)]
+    if lost := listed(array for array in arrays if array != "Normals"):
+        warn(f"Dropped point and cell data, which is no part of a gmsh model: {lost}. An MSH file keeps it.")
+    content = to_content([replace(block, point_data={}, cell_data={}) for block in blocks])
     if content.periods:
         warn("Dropped the periodic links, which gmsh sets on geometry only. An MSH file keeps them.")
     with session(starting=True):

@@ -1,7 +1,6 @@
 """The stages from a sound surface to verified tetrahedra: remesh, enclose, fill, refine, measure."""
 
 import math
-import numbers
 from dataclasses import dataclass, field
 from typing import Literal, get_args
 
@@ -10,11 +9,13 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints
 from fitmesh.errors import InputError, LimitError, MeshingError, require_choice
 from fitmesh.jit import kernel
+from fitmesh.options import number_within, positive_length
 from fitmesh.predicates.signs import minus, point3, triple
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.edges import area_vectors, enclosed_volumes, lengths
 from fitmesh.tetmesh.intake.enclosure import Shell, enclose
 from fitmesh.tetmesh.recovery.fill import fill
+from fitmesh.tetmesh.refinement.budget import require_room
 from fitmesh.tetmesh.refinement.driver import refine
 from fitmesh.tetmesh.refinement.sizing import Sizing
 from fitmesh.tetmesh.types import VOID, Filling, Surface
@@ -33,30 +34,23 @@ class Settings:
     boundary: Boundary = "split"
     refine: bool = True
     tolerance: float | None = None
-    feature_angle: float = 30.0
+    sharp_angle: float = 30.0
     max_cells: int = DEFAULT_MAX_CELLS
 
     def __post_init__(self) -> None:
         require_choice("boundary", self.boundary, get_args(Boundary))
         require_choice("refine", self.refine, (True, False))
-        if not _is_between(0, self.max_cells, math.inf):
-            raise InputError(f"max_cells must be a number above 0, not {self.max_cells!r}.")
-        if self.max_cells > MOST_CELLS:
+        if number_within(self.max_cells, "max_cells", 1, math.inf) > MOST_CELLS:
             raise LimitError(f"max_cells may be at most {MOST_CELLS:,}, not {self.max_cells:,}.")
-        if not _is_between(0, self.feature_angle, 180):
-            raise InputError(f"feature_angle must be between 0 and 180 degrees, not {self.feature_angle!r}.")
-        if self.tolerance is not None and not _is_between(0, self.tolerance, math.inf):
-            raise InputError(f"tolerance must be a distance above 0, not {self.tolerance!r}.")
+        number_within(self.sharp_angle, "sharp_angle", 0, 180)
+        if self.tolerance is not None:
+            positive_length(self.tolerance, "tolerance")
         if self.boundary == "remesh":
             return
         if self.tolerance is not None:
             raise InputError(f"tolerance is for boundary='remesh'; with {self.boundary!r} nothing moves.")
         if not self.refine and (self.sizing.size is not None or self.sizing.patch_sizes):
             raise InputError("A size has no effect without refinement. Leave out one of the two.")
-
-
-def _is_between(low: float, value: object, high: float) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and low < float(value) < high
 
 
 def mesh_regions(
@@ -74,12 +68,14 @@ def mesh_regions(
             surface,
             settings.sizing,
             tolerance=tolerance_of(surface, settings),
-            feature_angle=settings.feature_angle,
+            sharp_angle=settings.sharp_angle,
             max_cells=max_cells,
             progress=progress,
         )
     if shell is not None:
         surface = enclose(surface, shell)
+    if settings.refine:
+        require_room(surface, settings.sizing.largest, max_cells)
     filling = fill(surface, keep=keep, max_cells=max_cells, progress=progress)
     if settings.refine:
         filling = refine(surface, filling, settings.sizing, keep=keep, max_cells=max_cells, progress=progress)

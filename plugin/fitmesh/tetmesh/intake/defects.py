@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from fitmesh.arrays import Bools, Floats, Ints
-from fitmesh.errors import GeometryError, place
+from fitmesh.errors import GeometryError, LimitError, place
 from fitmesh.tetmesh.edges import Edges, connected_parts, lengths
 
 OPEN, CROSSING = 1, 2
+
+_RANGE = 1e30
 
 
 class SurfaceError(GeometryError):
@@ -17,9 +19,24 @@ class SurfaceError(GeometryError):
     corners: Floats
     """(n, 3, 3): the offending triangles."""
     defects: Ints
-    """(n,): `OPEN`, `CROSSING`, or their sum."""
+    """(n,): `OPEN`, `CROSSING`, their sum, or 0 for a triangle that can't be kept."""
     faces: Any = None
     """The same as PolyData, with the cell array "defect"."""
+
+    @classmethod
+    def of(cls, message: str, corners: Floats, defects: Ints | None = None) -> "SurfaceError":
+        error = cls(message)
+        error.corners, error.defects = corners, np.zeros(len(corners), int) if defects is None else defects
+        return error
+
+
+def require_range(points: Floats) -> None:
+    reach = np.abs(points).max()
+    if reach and not 1 / _RANGE <= reach <= _RANGE:
+        raise LimitError(
+            f"The largest coordinate is {reach:.3g}, and must be between {1 / _RANGE:g} and {_RANGE:g}. "
+            "Scale the surface."
+        )
 
 
 def require_sound(points: Floats, triangles: Ints, edges: Edges, is_crossing: Bools) -> None:
@@ -35,13 +52,13 @@ def require_sound(points: Floats, triangles: Ints, edges: Edges, is_crossing: Bo
         cures.append("close the holes")
     if is_crossing.any():
         causes.append(_describe_crossings(points[triangles[is_crossing]]))
-        cures.append("unite or separate the parts that intersect")
-    error = SurfaceError(
+        cures.append("unite or separate the parts that intersect (bodies may touch only in identical faces)")
+    raise SurfaceError.of(
         f"The surface {', and it '.join(causes)}. To mesh it, {' and '.join(cures)}. "
-        "The offending triangles are in this error's `faces`; at the command line, --plot draws them."
+        "The offending triangles are in this error's `faces`; at the command line, --plot draws them.",
+        points[triangles[defects > 0]],
+        defects[defects > 0],
     )
-    error.corners, error.defects = points[triangles[defects > 0]], defects[defects > 0]
-    raise error
 
 
 def _describe_holes(points: Floats, ends: Ints) -> str:

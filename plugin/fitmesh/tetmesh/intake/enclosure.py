@@ -11,6 +11,7 @@ import numpy as np
 from fitmesh.arrays import Floats, Ints, as_floats
 from fitmesh.errors import GeometryError, InputError, place
 from fitmesh.tetmesh.edges import area_vectors, diagonal, edges_of, lengths, side_lengths, unit_vectors
+from fitmesh.tetmesh.intake.defects import require_range
 from fitmesh.tetmesh.types import VOID, Surface
 
 Enclosure = Literal["box", "sphere"] | float | Sequence[float]
@@ -55,6 +56,7 @@ def shell_around(body: Floats, enclosure: Enclosure, size: float) -> Shell:
 
 def enclose(body: Surface, shell: Shell) -> Surface:
     """Close region 0, the outside of a body, with a shell whose patches are numbered on from the body's."""
+    require_range(shell.points)
     return Surface(
         np.vstack([body.points, shell.points]),
         np.vstack([body.triangles, shell.triangles + len(body.points)]).astype(np.int32),

@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fitmesh.arrays import Bools, Floats, Ints, as_floats
-from fitmesh.errors import GeometryError, LimitError, warn
+from fitmesh.arrays import Bools, Floats, Ints
+from fitmesh.errors import GeometryError, place, warn
 from fitmesh.progress import Progress, silent
 from fitmesh.tetmesh.crossings import crossing_triangles
 from fitmesh.tetmesh.edges import edges_of
-from fitmesh.tetmesh.intake.defects import require_sound
+from fitmesh.tetmesh.intake.defects import SurfaceError, require_range, require_sound
 from fitmesh.tetmesh.intake.mending import (
     Soup,
     distinct_triangles,
@@ -25,8 +25,6 @@ from fitmesh.tetmesh.types import VOID, Surface
 
 Filled = Literal["solid", "all", "outside", "everything"]
 """What to mesh: the material; that and its cavities; only the outside; or the outside and all within."""
-
-_RANGE = 1e30
 
 
 class Polygons(NamedTuple):
@@ -48,11 +46,16 @@ class Prepared(NamedTuple):
     """(m, 2): whether the triangle encloses the region on that side, rather than floats in it."""
 
 
-def prepare(polygons: Polygons, filled: Filled = "solid", progress: Progress = silent) -> Prepared:
-    """Make a sound surface, warn of what that took, or raise `SurfaceError`."""
+def prepare(
+    polygons: Polygons, filled: Filled = "solid", progress: Progress = silent, *, keep: bool = False
+) -> Prepared:
+    """Make a sound surface, warn of what that took, or raise `SurfaceError`. `keep` forbids new cuts."""
     progress("Checking the surface", None)
-    _require_range(polygons.points)
-    soup = _sound(_welded(polygons), progress)
+    require_range(polygons.points)
+    given = _welded(polygons)
+    soup = _sound(given, progress)
+    if keep:
+        _require_uncut(given, soup)
     edges = edges_of(soup.triangles)
     spaces = find_spaces(soup.points, soup.triangles, edges)
     is_solid = solid_spaces(spaces, edges, soup.sources[:, 1] >= 0)
@@ -77,34 +80,9 @@ def prepare(polygons: Polygons, filled: Filled = "solid", progress: Progress = s
     return Prepared(surface, used, soup.sources, on_hull)
 
 
-def with_known_sides(points: Floats, triangles: Ints, sides: Ints, patches: Ints) -> Surface:
-    """Make a surface of distinct triangles whose regions are known, or raise `SurfaceError`.
-
-    `sides` are as in `Surface`, but the void may be on either. Nothing is mended, and points keep their
-    numbers.
-    """
-    points = as_floats(points, "The surface's points")
-    _require_range(points)
-    require_sound(points, triangles, edges_of(triangles), crossing_triangles(points, triangles))
-    turned = _is_backwards(sides)[:, None]
-    triangles, sides = (
-        np.where(turned, array[:, ::-1], array).astype(np.int32) for array in (triangles, sides)
-    )
-    return Surface(points, triangles, sides, patches.astype(np.int32))
-
-
 def _is_backwards(sides: Ints) -> Bools:
     """An interface looks from the lower region to the higher, so that neighbours agree."""
     return (sides[:, 0] == VOID) | ((sides[:, 0] > sides[:, 1]) & (sides[:, 1] != VOID))
-
-
-def _require_range(points: Floats) -> None:
-    reach = np.abs(points).max()
-    if reach and not 1 / _RANGE <= reach <= _RANGE:
-        raise LimitError(
-            f"The largest coordinate is {reach:.3g}, and must be between {1 / _RANGE:g} and {_RANGE:g}. "
-            "Scale the surface."
-        )
 
 
 def _welded(polygons: Polygons) -> Soup:
@@ -138,6 +116,23 @@ def _sound(given: Soup, progress: Progress) -> Soup:
 def _is_sound(soup: Soup, progress: Progress) -> bool:
     is_closed = len(soup.triangles) > 0 and (edges_of(soup.triangles).counts > 1).all()
     return bool(is_closed and not crossing_triangles(soup.points, soup.triangles, progress).any())
+
+
+def _require_uncut(given: Soup, mended: Soup) -> None:
+    """Refuse a mending that has cut or removed triangles, and so changed how many lie in some polygon."""
+    count = given.sources.max() + 1
+    before, after = (
+        np.bincount(soup.sources[soup.sources >= 0], minlength=count) for soup in (given, mended)
+    )
+    changed = np.flatnonzero(before != after)
+    if len(changed):
+        corners = given.points[given.triangles[np.isin(given.sources, changed).any(axis=1)]]
+        raise SurfaceError.of(
+            f"boundary='keep' could not keep {len(changed)} face(s), one of them at "
+            f"{place(corners[0].mean(axis=0))}, as the surface needs mending: {'; '.join(mended.repairs)}. "
+            "They are in this error's `faces`. Use boundary='split', which may cut them anew.",
+            corners,
+        )
 
 
 def _noting_disorder(soup: Soup, spaces: Spaces, is_solid: Bools, filled: Filled) -> Soup:

@@ -4,13 +4,28 @@ import numpy as np
 
 from fitmesh.arrays import Floats
 from fitmesh.errors import LimitError
+from fitmesh.tetmesh.edges import area_vectors, enclosed_volumes, lengths
 from fitmesh.tetmesh.refinement.sizing import Sizing
 from fitmesh.tetmesh.refinement.storage import NONE
 from fitmesh.tetmesh.refinement.workspace import Workspace
+from fitmesh.tetmesh.types import Surface
 
 _SAMPLES = 30_000
 _CELLS_PER_CUBE, _WALLS_PER_SQUARE = 8.0, 2.3
 """How many cells fill a cube as long as the size, and how many walls a square."""
+
+
+def require_room(surface: Surface, size: float, max_cells: int) -> None:
+    """Refuse a constant size that is too small for the volume, before any cell is made."""
+    volume = enclosed_volumes(surface.points[surface.triangles], surface.sides).sum()
+    with np.errstate(over="ignore"):
+        require_within(float(_CELLS_PER_CUBE * (np.cbrt(volume) / size) ** 3), max_cells)
+
+
+def require_within(expected: float, max_cells: int) -> None:
+    """Refuse an estimate that is past the budget by more than it may be wrong."""
+    if 0.8 * expected > max_cells:
+        raise over_budget(expected, max_cells)
 
 
 def sample(work: Workspace) -> tuple[Floats, float]:
@@ -26,7 +41,7 @@ def expected_cells(work: Workspace, sizing: Sizing, sizes: Floats, volume: float
     """Estimate the number of cells, erring low, from the sizes asked for on the surface and at samples."""
     surface = work.surface
     corners = surface.points[surface.triangles] * work.scale
-    areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1) / 2
+    areas = lengths(area_vectors(corners))
     with np.errstate(over="ignore", divide="ignore", under="ignore"):
         # One sample that happens to fall by a point of small size must not stand for its whole share.
         inside = _CELLS_PER_CUBE * volume * np.mean(np.maximum(sizes, np.partition(sizes, 10)[10]) ** -3.0)

@@ -35,8 +35,7 @@ def refine(
     samples, volume = budget.sample(work)
     sizes = sizing.at(samples / work.scale) * work.scale
     expected = budget.expected_cells(work, sizing, sizes, volume)
-    if 0.8 * expected > max_cells:
-        raise budget.over_budget(expected, max_cells)
+    budget.require_within(expected, max_cells)
 
     def check_in(stage: str, fraction: float | None) -> None:
         if work.cell_count > max_cells:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, place
+from fitmesh.options import positive_length
 from fitmesh.tetmesh.types import Surface
 
 _PROBES = 600
@@ -32,10 +33,11 @@ class Sizing:
 
     def __post_init__(self) -> None:
         if self.size is not None and not callable(self.size):
-            _require_above(0, "size", self.size)
+            positive_length(self.size, "size")
         for size in self.patch_sizes.values():
-            _require_above(0, "A patch's size", size)
-        _require_above(1, "growth", self.growth)
+            positive_length(size, "A patch's size")
+        if not isinstance(self.growth, numbers.Real) or not 1 < float(self.growth) < math.inf:
+            raise InputError(f"growth must be a finite number above 1, not {self.growth!r}.")
 
     @property
     def largest(self) -> float:
@@ -70,11 +72,6 @@ class Sizing:
         for patch, size in self.patch_sizes.items():
             sizes[surface.patches == patch] = min(size, self.largest)
         return sizes
-
-
-def _require_above(bound: int, name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not bound < float(value) < math.inf:
-        raise InputError(f"{name} must be a finite number above {bound}, not {value!r}.")
 
 
 def own_sizes(corners: Floats, slope: float, *, keep: bool) -> Floats:

@@ -60,7 +60,7 @@ def remesh(
     sizing: Sizing,
     *,
     tolerance: float,
-    feature_angle: float,
+    sharp_angle: float,
     max_cells: int,
     progress: Progress = silent,
 ) -> Surface:
@@ -81,7 +81,7 @@ def remesh(
     goal = _Goal(surface, sizing, np.minimum(largest, diagonal(surface.points)), max_cells, progress)
     given = surface.points[surface.triangles]
     for share in _REACHES:
-        state = _improved(*starting_point(surface, share * tolerance, feature_angle), goal)
+        state = _improved(*starting_point(surface, share * tolerance, sharp_angle), goal)
         progress("Proving the tolerance", None)
         if _are_near(given, state.points[state.triangles], tolerance):
             triangles = state.triangles.astype(np.int32)

@@ -16,11 +16,11 @@ _WITNESS_SPACING = 10
 _MOST_WITNESSES = 100_000
 
 
-def starting_point(surface: Surface, reach: float, feature_angle: float) -> tuple[State, Envelope]:
+def starting_point(surface: Surface, reach: float, sharp_angle: float) -> tuple[State, Envelope]:
     points, triangles = surface.points, surface.triangles.astype(np.int64)
     edges = edges_of(triangles)
     # An angle that equals the limit but for round-off, as in a regular prism, is smooth everywhere.
-    least_cosine = math.cos(math.radians(feature_angle)) - 1e-4
+    least_cosine = math.cos(math.radians(sharp_angle)) - 1e-4
     kinds, cosines = _edge_kinds(surface, edges, least_cosine)
     lines = edges.ends[kinds != SMOOTH]
 
