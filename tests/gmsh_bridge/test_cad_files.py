@@ -108,7 +108,7 @@ def test_a_script_keeps_its_names_and_takes_sizes(tmp_path):
         ("a.geo", SCRIPT + "Exit;", [], "Exit"),
         ("a.geo", SCRIPT, ["--size", "cold=1"], "the patches are hot, boundary"),
         ("a.geo", SCRIPT, ["--size", "1e-5"], "Raise the size"),
-        ("a.geo", SCRIPT, ["--size", "-1"], "above 0"),
+        ("a.geo", SCRIPT, ["--size", "-1"], "--size must be a positive length"),
         ("a.geo", SCRIPT, ["--cavities", "fill"], "--cavities is for triangulated surfaces"),
     ],
 )

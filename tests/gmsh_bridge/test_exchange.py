@@ -115,6 +115,8 @@ def test_from_pyvista_keeps_field_data_and_reports_the_rest(gmsh):
     with pytest.warns(fitmesh.FitmeshWarning, match="model: heat, age. "):
         fitmesh.gmsh.from_pyvista(mesh)
     assert fitmesh.gmsh.to_pyvista().field_data["time"] == [3.0]
+    with pytest.raises(fitmesh.FitmeshError, match="name must be"):
+        fitmesh.gmsh.from_pyvista(mesh, 3)
 
 
 def test_a_surface_from_pyvista_can_be_filled(gmsh):

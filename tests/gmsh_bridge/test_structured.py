@@ -6,6 +6,7 @@ import pytest
 import fitmesh
 import gmsh_models as models
 import solids
+from fitmesh.errors import MeshingError
 from gmsh_models import ARCH, HOOK, plane_face, polygon, qualities, turns, types
 
 SQUARE = polygon((0, 0), (1, 0), (1, 1), (0, 1))
@@ -302,6 +303,25 @@ def test_hard_volumes_have_no_inverted_cell(gmsh, solid, marked):
     assert max(models.distance_from_face(gmsh, face) for face in models.tags(gmsh, 2)) < 1e-9
 
 
+def test_tetrahedra_that_gmsh_has_turned_are_turned_back(gmsh):
+    models.spline_solid(gmsh, solids.bump)
+    models.mark_all(gmsh, 15, recombine=False)
+    generate(3)
+    assert types(gmsh, 3) == {"Tetrahedron 4": 6 * 14**3}
+    assert fitmesh.gmsh.to_pyvista().fitmesh.check().valid
+
+
+def test_folded_tetrahedra_are_not_kept_as_valid(gmsh, monkeypatch):
+    def refuse(*arguments, **options):
+        raise MeshingError("No grid.")
+
+    monkeypatch.setattr("fitmesh.gmsh.volumes.fill_faces", refuse)
+    models.spline_solid(gmsh, solids.bump)
+    models.mark_all(gmsh, 15, recombine=False)
+    with pytest.raises(MeshingError, match="No grid"):
+        generate(3)
+
+
 def test_a_transfinite_volume_of_tetrahedra(gmsh):
     gmsh.model.occ.addBox(0, 0, 0, 1, 2, 3)
     gmsh.model.occ.synchronize()
@@ -327,3 +347,34 @@ def test_a_volume_without_six_faces(gmsh):
     gmsh.model.occ.synchronize()
     with pytest.raises(fitmesh.FitmeshError, match="Volume 1 has 3 surface"):
         generate(3, structured=[(3, 1)])
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_a_hexahedron_that_folds_between_its_corners_is_refused(gmsh, marked):
+    corners = [(4, -4, -3), (3, -2, 3), (-3, 3, -3), (0, 1, 6), (6, -4, 4), (8, 4, 4), (6, 1, -2), (4, 4, 0)]
+    geo, lines, faces = gmsh.model.geo, {}, []
+    points = np.reshape([geo.addPoint(*corner) for corner in corners], (2, 2, 2))
+    for side in (points.take(end, axis).ravel()[[0, 1, 3, 2]] for axis in range(3) for end in (0, 1)):
+        for a, b in models.polygon(*side):
+            if (a, b) not in lines:
+                lines[a, b] = geo.addLine(a, b)
+                lines[b, a] = -lines[a, b]
+        faces.append(geo.addSurfaceFilling([geo.addCurveLoop([lines[e] for e in models.polygon(*side)])]))
+    geo.addVolume([geo.addSurfaceLoop(faces)])
+    geo.synchronize()
+    for curve in models.tags(gmsh, 1):
+        gmsh.model.mesh.setTransfiniteCurve(curve, 2)
+    if marked:
+        models.mark_all(gmsh, 2)
+    with pytest.raises(fitmesh.FitmeshError, match="Volume 1: 1 element.* fold within"):
+        fitmesh.gmsh.generate(3, structured=[(3, 1)])
+
+
+@pytest.mark.parametrize("recombine", [False, True])
+def test_a_volume_of_five_sides_keeps_a_valid_mesh(gmsh, recombine):
+    gmsh.model.occ.addWedge(0, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    models.mark_all(gmsh, 4, recombine=recombine)
+    with pytest.warns(fitmesh.FitmeshWarning, match="Kept gmsh's transfinite mesh"):
+        generate(3)
+    assert qualities(gmsh, 3, "volume").sum() == pytest.approx(0.5)

@@ -173,6 +173,15 @@ def test_too_many_cells(gmsh):
         fitmesh.gmsh.generate(3, max_cells=10_000)
 
 
+def test_volumes_share_the_budget(gmsh):
+    for x in 0, 2:
+        gmsh.model.occ.addBox(x, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 0.1)
+    with pytest.raises(fitmesh.FitmeshError, match=r"Volume 2: Other volumes have taken .* of the 15,000"):
+        fitmesh.gmsh.generate(3, max_cells=15_000)
+
+
 def test_an_open_volume_names_its_surfaces(gmsh):
     gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
     gmsh.model.occ.remove([(3, 1)])

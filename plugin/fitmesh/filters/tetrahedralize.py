@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from fitmesh.arrays import Floats
 from fitmesh.errors import InputError, require_choice
 from fitmesh.filters import closed_surface
+from fitmesh.filters.carrying import carried
 from fitmesh.options import positive_length
 from fitmesh.progress import reporting
 from fitmesh.tetmesh.intake.defects import SurfaceError
@@ -125,10 +126,10 @@ def tetrahedralize(
         if boundary == "remesh":
             block = replace(block, details={"remesh": {"tolerance": tolerance_of(given, settings)}})
         if parts.point_data:
-            from fitmesh.tetmesh.carry import carrier_to
+            from fitmesh.tetmesh.carry import sources_of
 
-            carry = carrier_to(filling, given, 0 if boundary == "remesh" else len(given.points)).carry
-            data = {name: carry(values[prepared.point_sources]) for name, values in parts.point_data.items()}
+            vertices, weights = sources_of(filling, given, 0 if boundary == "remesh" else len(given.points))
+            data = carried(parts.point_data, prepared.point_sources[vertices], weights)
             block = replace(block, point_data=data)
         return to_dataset(block)
 

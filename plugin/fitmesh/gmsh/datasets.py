@@ -114,6 +114,8 @@ def from_pyvista(mesh: pv.DataSet | pv.MultiBlock, name: str = "fitmesh") -> str
     """
     if not isinstance(mesh, pv.DataSet | pv.MultiBlock):
         raise InputError(f"mesh must be a PyVista dataset, not {type(mesh).__name__}.")
+    if not isinstance(name, str):
+        raise InputError(f"name must be a text, not {name!r}.")
     blocks = to_blocks(mesh)
     arrays = [array for block in blocks for array in (*block.point_data, *block.cell_data)]
     if lost := listed(array for array in arrays if array != "Normals"):

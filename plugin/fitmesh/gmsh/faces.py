@@ -47,7 +47,8 @@ def keep_if_valid(dim: int, tag: int, error: FitmeshError) -> None:
     """Let an entity keep gmsh's transfinite mesh, or else raise the error that denied it a spline grid."""
     elements = np.concatenate(gmsh.model.mesh.getElements(dim, tag)[1])
     qualities = gmsh.model.mesh.getElementQualities(elements, "minSICN")
-    if not (qualities > _FLAT).all() or (dim == 2 and _is_folded(tag)):
+    is_folded = _is_folded if dim == 2 else _has_overlaps
+    if not (qualities > _FLAT).all() or is_folded(tag):
         raise error
     warn(f"Kept gmsh's transfinite mesh, which is valid, for want of a spline grid. {error}")
 
@@ -61,6 +62,18 @@ def _is_folded(face: int) -> bool:
         parameters = gmsh.model.getParametrization(2, face, corners.mean(axis=1).ravel())
         signs.append(np.vecdot(normals, gmsh.model.getNormal(face, parameters).reshape(-1, 3)) > 0)
     return len(np.unique(np.concatenate(signs))) > 1
+
+
+def _has_overlaps(volume: int) -> bool:
+    """Whether two elements are on the same side of a face. gmsh hides folds by turning inverted elements."""
+    turns = []
+    for element_type, count in itertools.product(entities.element_types(3, volume), (3, 4)):
+        faces = gmsh.model.mesh.getElementFaceNodes(element_type, count, volume, True).reshape(-1, count)
+        # The lowest node and its two neighbours tell a face, and which way it looks.
+        around_lowest = (faces.argmin(axis=1)[:, None] + [-1, 0, 1]) % count
+        turns.append(np.take_along_axis(faces, around_lowest, axis=1))
+    every = np.vstack(turns)
+    return len(np.unique(every, axis=0)) < len(every)
 
 
 def _grid(face: int, sides: list[Side]) -> tuple[Floats, Floats]:

@@ -75,14 +75,17 @@ def completed(hollow: Ints, inner: Ints, elements: list[Ints]) -> Ints | None:
     return None
 
 
+def indices_in(lattice: Ints, nodes: Ints) -> Ints:
+    """Return the index of each node, along a new first axis. A node that is missing gets another's."""
+    order = np.argsort(lattice, axis=None, kind="stable")
+    places = order[np.searchsorted(lattice.ravel()[order], nodes).clip(max=lattice.size - 1)]
+    return np.array(np.unravel_index(places, lattice.shape))
+
+
 def _within_cells(lattice: Ints, elements: list[Ints]) -> bool:
-    nodes = lattice.ravel()
-    order = np.argsort(nodes, kind="stable")
     for rows in elements:
-        places = order[np.searchsorted(nodes[order], rows).clip(max=len(nodes) - 1)]
-        if (nodes[places] != rows).any():
-            return False
-        if any(np.ptp(index, axis=1).max() > 1 for index in np.unravel_index(places, lattice.shape)):
+        indices = indices_in(lattice, rows)
+        if (lattice[*indices] != rows).any() or np.ptp(indices, axis=2).max() > 1:
             return False
     return True
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import GeometryError
+from fitmesh.errors import GeometryError, LimitError
 from fitmesh.gmsh import entities
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.sizes import Sizes
@@ -18,7 +18,7 @@ from fitmesh.tetmesh.edges import area_vectors, edges_of, lengths, side_lengths
 from fitmesh.tetmesh.intake.defects import SurfaceError, require_sound
 from fitmesh.tetmesh.intake.spaces import find_spaces, solid_spaces
 from fitmesh.tetmesh.pipeline import Settings, mesh_regions
-from fitmesh.tetmesh.types import VOID, Surface
+from fitmesh.tetmesh.types import VOID, Filling, Surface
 
 _LEAVE = "leave the volume to gmsh with generate(entities=...)"
 
@@ -82,19 +82,35 @@ def fill_volumes(volumes: list[int], settings: Settings | None, progress: Progre
     """Fill empty volumes. `settings` give all but the size."""
     for volume in volumes:
         require_triangles(volume)
-    sizes, settings, filled = Sizes(), settings or Settings(boundary="keep"), []
+    sizes, settings = Sizes(), settings or Settings(boundary="keep")
+    filled: list[tuple[int, Ints, Filling]] = []
     for volume in volumes:
         surface, nodes = surface_of(volume)
         size = sizes.within(volume, _larger_size(surface.points[surface.triangles]))
         sizing = replace(settings.sizing, size=size if settings.refine else None)
+        spent = sum(len(filling.tets) for _, _, filling in filled)
         with entities.naming(3, volume):
-            _, filling = mesh_regions(surface, replace(settings, sizing=sizing), progress)
-        filled.append((volume, nodes, filling))
-        settings = replace(settings, max_cells=max(settings.max_cells - len(filling.tets), 1))
+            filled.append(
+                (volume, nodes, _filling(surface, replace(settings, sizing=sizing), spent, progress))
+            )
     # They go in last, since sampling a field takes time in proportion to the model's whole mesh.
     for volume, rim, filling in filled:
         nodes = np.r_[rim, entities.add_nodes(3, volume, filling.points[len(rim) :])]
         entities.add_elements(volume, entities.TETRAHEDRON, nodes[filling.tets])
+
+
+def _filling(surface: Surface, settings: Settings, spent: int, progress: Progress) -> Filling:
+    """Fill one volume with the cells that the others have left of the budget."""
+    remaining = max(settings.max_cells - spent, 1)
+    try:
+        return mesh_regions(surface, replace(settings, max_cells=remaining), progress)[1]
+    except LimitError as error:
+        if not spent:
+            raise
+        raise LimitError(
+            f"Other volumes have taken {spent:,} of the {settings.max_cells:,.0f} cells allowed, so "
+            f"max_cells is what remains. {error}"
+        ) from None
 
 
 def _larger_size(corners: Floats) -> float:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from fitmesh.arrays import Floats, Ints
-from fitmesh.errors import GeometryError, MeshingError
+from fitmesh.errors import GeometryError, MeshingError, place
 from fitmesh.gmsh import entities
 from fitmesh.gmsh.faces import keep_if_valid
-from fitmesh.gmsh.lattices import cells_of, completed, interior, lattice_of, transfinite_face
+from fitmesh.gmsh.lattices import cells_of, completed, indices_in, interior, lattice_of, transfinite_face
 from fitmesh.gmsh.library import gmsh
 from fitmesh.gmsh.outlines import outline_of
 from fitmesh.grids.faces import aligned, enclosed_volume
@@ -40,8 +40,8 @@ def refit_volume(volume: int, progress: Progress) -> None:
         keep_if_valid(3, volume, error)
     else:
         entities.move_nodes(interior(lattice, 3), interior(points, 3))
-        if entities.element_types(3, volume) != [entities.HEXAHEDRON]:
-            _require_positive(volume)
+        _orient(volume, lattice)
+        _require_positive(volume)
 
 
 def build_volume(volume: int, progress: Progress) -> None:
@@ -51,6 +51,7 @@ def build_volume(volume: int, progress: Progress) -> None:
     entities.clear([(3, volume)])
     interior(lattice, 3)[...] = entities.add_nodes(3, volume, interior(points, 3))
     entities.add_elements(volume, entities.HEXAHEDRON, cells_of(lattice))
+    _require_positive(volume)
 
 
 def _face_lattice(volume: int, face: int, needs_quadrangles: bool) -> Ints:
@@ -109,11 +110,30 @@ def _grid(volume: int, lattice: Ints, progress: Progress) -> Floats:
         return fill_faces(_rim_points(volume, lattice), progress=progress)
 
 
+def _orient(volume: int, lattice: Ints) -> None:
+    """Make all elements as right-handed as the lattice. gmsh has turned those that its own grid inverted."""
+    tags = gmsh.model.mesh.getElements(3, volume)[1]
+    for elements, rows in zip(tags, entities.elements_of(3, volume), strict=True):
+        has_square_base = rows.shape[1] in (5, 8)
+        corner = rows[:, [0, 1, 3, 4] if has_square_base else [0, 1, 2, 3]]
+        indices = np.moveaxis(indices_in(lattice, corner), 0, -1)
+        if len(turned := elements[np.linalg.det(indices[:, 1:] - indices[:, :1]) < 0]):
+            gmsh.model.mesh.reverseElements(turned)
+
+
 def _require_positive(volume: int) -> None:
-    """Tetrahedra and prisms cut from valid hexahedra can still be inverted, so ask gmsh."""
+    """A hexahedron with good corners can still fold between them, and so can the pieces that it is cut into.
+
+    gmsh bounds the Jacobian determinant over the whole of each element by its Bezier coefficients.
+    """
     elements = np.concatenate(gmsh.model.mesh.getElements(3, volume)[1])
-    if inverted := int((gmsh.model.mesh.getElementQualities(elements, "volume") <= 0).sum()):
-        raise MeshingError(
-            f"Volume {volume}: {inverted} of the elements into which gmsh splits its grid are inverted. "
-            "Call setRecombine on its surfaces to keep hexahedra, or use more nodes."
-        )
+    inverted = elements[~(gmsh.model.mesh.getElementQualities(elements, "minDetJac") > 0)]
+    if not len(inverted):
+        return
+    corners = entities.positions(3, volume, gmsh.model.mesh.getElement(inverted[0])[1].astype(np.int64))
+    is_split = entities.element_types(3, volume) != [entities.HEXAHEDRON]
+    cure = "call setRecombine on its surfaces to keep hexahedra" if is_split else "split the block"
+    raise MeshingError(
+        f"Volume {volume}: {len(inverted)} element(s) of its grid are inverted or fold within, the first at "
+        f"{place(corners.mean(axis=0))}. Use more nodes, or {cure}."
+    )

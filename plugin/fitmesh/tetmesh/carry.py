@@ -1,35 +1,18 @@
 """How the values at a surface's points pass to the points of the mesh that fills it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.spatial import KDTree
 
-from fitmesh.arrays import Array, Floats, Ints
+from fitmesh.arrays import Floats, Ints
 from fitmesh.tetmesh.edges import lengths, side_lengths
 from fitmesh.tetmesh.nearest import finder_of, nearest_points
 from fitmesh.tetmesh.types import Filling, Surface
 
 
-class Carrier(NamedTuple):
-    vertices: Ints
-    """(p, 3): the surface's points that each of the mesh's takes its value from."""
-    weights: Floats
+def sources_of(filling: Filling, given: Surface, unmoved: int) -> tuple[Ints, Floats]:
+    """Return the three points of the surface that each of the mesh's takes its value from, and their weights.
 
-    def carry(self, values: Array) -> Array:
-        """Interpolate floats. Values of other types are labels, and are taken from the nearest corner."""
-        carried = values[
-            np.take_along_axis(self.vertices, self.weights.argmax(axis=1)[:, None], axis=1)[:, 0]
-        ]
-        if np.issubdtype(values.dtype, np.inexact):
-            mixed = self.weights.max(axis=1) < 1
-            carried[mixed] = np.einsum("pk,pk...->p...", self.weights[mixed], values[self.vertices[mixed]])
-        return carried
-
-
-def carrier_to(filling: Filling, given: Surface, unmoved: int) -> Carrier:
-    """The first `unmoved` points are the surface's own, and the others on the boundary are interpolated.
-
+    The first `unmoved` points are the surface's own, and the others on the boundary are interpolated.
     A point inside copies a boundary point that is at most a quarter farther than the nearest.
     """
     points = filling.points
@@ -44,7 +27,7 @@ def carrier_to(filling: Filling, given: Surface, unmoved: int) -> Carrier:
     boundary = np.flatnonzero(~is_inside)
     donors = boundary[KDTree(points[boundary]).query(points[is_inside], eps=0.25)[1]]
     vertices[is_inside], weights[is_inside] = vertices[donors], weights[donors]
-    return Carrier(vertices, weights)
+    return vertices, weights
 
 
 def _barycentric(points: Floats, triangles: Ints, feet: Floats) -> tuple[Ints, Floats]:

@@ -84,17 +84,16 @@ def _unrecovered(surface: Surface, triangles: list[int]) -> MeshingError:
 
 
 def _unkept(surface: Surface, triangles: list[int]) -> SurfaceError:
-    error = SurfaceError(
+    return SurfaceError.of(
         f"boundary='keep' could not keep {_name(surface, triangles)}. They are in this error's `faces`. "
-        "Use boundary='split', which may subdivide them."
+        "Use boundary='split', which may subdivide them.",
+        surface.points[surface.triangles[triangles]],
     )
-    error.corners, error.defects = surface.points[surface.triangles[triangles]], np.zeros(len(triangles), int)
-    return error
 
 
 def _name(surface: Surface, triangles: list[int]) -> str:
-    numbers = ", ".join(map(str, triangles[:_NAMED_TRIANGLES])) + ", ..." * (
-        len(triangles) > _NAMED_TRIANGLES
-    )
+    numbers = ", ".join(map(str, triangles[:_NAMED_TRIANGLES]))
+    if len(triangles) > _NAMED_TRIANGLES:
+        numbers += ", ..."
     where = place(surface.points[surface.triangles[triangles[0]]].mean(axis=0))
     return f"{len(triangles)} triangle(s) ({numbers}), the first at {where}"
