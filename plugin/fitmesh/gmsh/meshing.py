@@ -63,6 +63,7 @@ def generate(
     --------
     >>> import gmsh, fitmesh
     >>> gmsh.initialize()
+    >>> gmsh.model.add("box")
     >>> box = gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
     >>> gmsh.model.occ.synchronize()
     >>> fitmesh.gmsh.generate(3, structured=[(3, box)])
