@@ -29,25 +29,34 @@ def read(
 ) -> "pv.DataSet | pv.MultiBlock":
     """Read a mesh with its named boundaries and regions, its links and its fields.
 
-    Args:
-        path: A file, or an OpenFOAM case as its folder or as `case/x.foam`.
-        format: "cgns", "gmsh", "openfoam", "plot3d", "su2", "vtk", "stl", "obj", "ply" or "off". By default
-            the extension decides, or the content if the extension is unknown.
-        regions: An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
-        time: Which time of an OpenFOAM case to read. The default is the latest.
+    Parameters
+    ----------
+    path
+        A file, or an OpenFOAM case as its folder or as `case/x.foam`.
+    format
+        "cgns", "gmsh", "openfoam", "plot3d", "su2", "vtk", "stl", "obj", "ply" or "off". By default
+        the extension decides, or the content if the extension is unknown.
+    regions
+        An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
+    time
+        Which time of an OpenFOAM case to read. The default is the latest.
 
-    Returns:
-        A StructuredGrid or an UnstructuredGrid, PolyData from a surface format, or a MultiBlock of them if
-        the file has several blocks. It holds the domain's cells only; `fitmesh.patches` gives the boundaries.
+    Returns
+    -------
+    A StructuredGrid or an UnstructuredGrid, PolyData from a surface format, or a MultiBlock of them if
+    the file has several blocks. It holds the domain's cells only; `fitmesh.patches` gives the boundaries.
 
-    Raises:
-        FileFormatError: The file is missing, damaged or mislabelled. The message names it and the cause.
+    Raises
+    ------
+    FileFormatError
+        The file is missing, damaged or mislabelled. The message names it and the cause.
 
-    Example:
-        >>> import fitmesh, pyvista as pv
-        >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.cgns")
-        >>> fitmesh.read("box.cgns").dimensions
-        (4, 3, 2)
+    Examples
+    --------
+    >>> import fitmesh, pyvista as pv
+    >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.cgns")
+    >>> fitmesh.read("box.cgns").dimensions
+    (4, 3, 2)
     """
     from fitmesh_io.datasets import to_dataset
 
@@ -70,21 +79,32 @@ def write(
 
     Missing folders are made. A write that fails or is interrupted leaves an existing file as it was.
 
-    Args:
-        mesh: Any dataset or MultiBlock, including what PyVista's CGNS and OpenFOAM readers return.
-        path: The file. `case/x.foam` means the OpenFOAM case in `case/`.
-        format: As for `read`, or an extension such as "vtu". By default the path's extension decides.
-        binary: Binary or text, in the formats that have both. Coordinates are exact either way.
-        version: Of a Gmsh file: "4.1" (the default) or "2.2".
-        regions: An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
-        thickness: The depth of the layer of cells that a 2-D mesh becomes in OpenFOAM. The default is 1.
+    Parameters
+    ----------
+    mesh
+        Any dataset or MultiBlock, including what PyVista's CGNS and OpenFOAM readers return.
+    path
+        The file. `case/x.foam` means the OpenFOAM case in `case/`.
+    format
+        As for `read`, or an extension such as "vtu". By default the path's extension decides.
+    binary
+        Binary or text, in the formats that have both. Coordinates are exact either way.
+    version
+        Of a Gmsh file: "4.1" (the default) or "2.2".
+    regions
+        An integer cell array. Each of its values becomes a region, called `<array>_<value>`.
+    thickness
+        The depth of the layer of cells that a 2-D mesh becomes in OpenFOAM. The default is 1.
 
-    Raises:
-        FileFormatError: The mesh would be wrong in this format, or the file can't be written.
+    Raises
+    ------
+    FileFormatError
+        The mesh would be wrong in this format, or the file can't be written.
 
-    Example:
-        >>> import fitmesh, pyvista as pv
-        >>> fitmesh.write(pv.Sphere(), "sphere.msh", version="2.2", binary=False)
+    Examples
+    --------
+    >>> import fitmesh, pyvista as pv
+    >>> fitmesh.write(pv.Sphere(), "sphere.msh", version="2.2", binary=False)
     """
     from fitmesh_io.datasets import to_blocks
 
@@ -107,10 +127,11 @@ def convert(
 
     `format` is the target's. PyVista is imported only if one of the two is one of VTK's XML files.
 
-    Example:
-        >>> import fitmesh, pyvista as pv
-        >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.xyz")
-        >>> fitmesh.convert("box.xyz", "box.su2")
+    Examples
+    --------
+    >>> import fitmesh, pyvista as pv
+    >>> fitmesh.write(pv.ImageData(dimensions=(4, 3, 2)), "box.xyz")
+    >>> fitmesh.convert("box.xyz", "box.su2")
     """
     target_format(_path(target), format)  # Fail before the work of reading.
     blocks = read_blocks(source, format=source_format, regions=regions)

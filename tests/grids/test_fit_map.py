@@ -5,10 +5,12 @@ import math
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from fitmesh import FitmeshWarning, fit_map
 from fitmesh.errors import GeometryError, InputError, LimitError
 from fitmesh.grids.saunders import Functional
+from fitmesh.grids.threads import one_blas_thread
 from outlines import (
     AWKWARD,
     between,
@@ -248,3 +250,11 @@ def test_saunders_takes_weight_functions_knot_spacings_and_the_parameters_of_sid
     )
     eager = fit_map(lambda t: (3 - t - t * t, 0), *TRAPEZOID[1:], method="saunders", sweeps=0)
     assert eager(0.5, 0) == pytest.approx([2.25, 0], abs=0.01)
+
+
+def test_the_users_blas_threads_are_restored():
+    with threadpool_limits(2, user_api="blas"):
+        before = threadpool_info()
+        with one_blas_thread(), one_blas_thread():
+            assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} <= {1}
+        assert threadpool_info() == before

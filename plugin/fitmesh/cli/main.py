@@ -6,6 +6,7 @@ It imports the filters inside its functions, so that `--help` needs no more than
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ _COMMANDS = "grid", "airfoil", "surface", "tet", "convert", "check"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its threads only slow the start, and `--jobs`.
     options = _parser().parse_args(arguments)
     try:
         return options.run(options)

@@ -14,6 +14,7 @@ from fitmesh.grids.domain import NAMES, Curve, Domain, Locate, Trace, make_domai
 from fitmesh.grids.sampling import Walls, wall_names
 from fitmesh.grids.saunders import SaundersOptions, fit_saunders
 from fitmesh.grids.spline_map import SplineMap
+from fitmesh.grids.threads import one_blas_thread
 from fitmesh.options import positive_length
 from fitmesh.progress import Progress, reporting
 
@@ -88,6 +89,7 @@ def fit_map(
     return spline
 
 
+@one_blas_thread()
 def fit_traces(
     traces: Sequence[Trace],
     method: str,

@@ -15,6 +15,7 @@ from fitmesh.grids.domain import NAMES, Locate, local_frame, require_simple
 from fitmesh.grids.optimise import FoldError, minimise
 from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, others, shell_energy
 from fitmesh.grids.spline_map import on_grid
+from fitmesh.grids.threads import one_blas_thread
 from fitmesh.options import point_counts
 from fitmesh.progress import Progress, silent
 
@@ -73,6 +74,7 @@ def _boundary_net(shell: Sequence[Floats], counts: Sequence[int], locate: Locate
     return net
 
 
+@one_blas_thread()
 def _fill(net: Floats, locate: Locate, progress: Progress) -> Floats:
     """Return the best grid inside the right-handed boundary of `net`."""
     dim = net.shape[-1]

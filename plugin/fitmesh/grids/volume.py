@@ -12,6 +12,7 @@ from fitmesh.grids.domain import TOLERANCE, local_frame
 from fitmesh.grids.optimise import FoldError, minimise_and_prove
 from fitmesh.grids.shell import Face, coarsest_knots, fit_shell, layers, shell_energy, with_boundary
 from fitmesh.grids.spline_map import SplineMap
+from fitmesh.grids.threads import one_blas_thread
 from fitmesh.options import positive_length
 from fitmesh.progress import Progress, reporting
 
@@ -134,6 +135,7 @@ def _check_angles(shell: Sequence[Face], origin: Floats, unit: float) -> None:
             )
 
 
+@one_blas_thread()
 def _fit_levels(shell: Sequence[Face], tolerance: float, progress: Progress) -> tuple[SplineMap, float]:
     """Optimise with a rough boundary, where steps are cheap, then tighten it. Return its error too."""
     knots: Sequence[Floats] = coarsest_knots(shell, 5)
