@@ -11,7 +11,7 @@ from PIL import Image
 from fitmesh.cli.main import main
 
 COMMANDS = {
-    "channel": "grid output/channel.csv --points 97x25 --walls bottom,top -o output/channel.cgns",
+    "channel": "grid output/channel.csv --points 97x25 --first-cell 0.02 -o output/channel.cgns",
     "airfoil": "airfoil naca4412 --points 129x65 --first-cell 1e-3 --farfield 10 -o output/airfoil.su2",
     "hills": "surface output/hills.csv -o output/hills.vtp",
     "ring": "tet output/ring.stl --size 0.12 --name 'lid=z>0' --name base=rest -o output/ring.msh",
@@ -21,8 +21,8 @@ COMMANDS = {
 def write_inputs(folder):
     """An outline, a survey and an STL part, as a user would bring them."""
     x = np.linspace(0, 4, 200)
-    bottom = 1.1 * np.exp(-(((x - 1.3) / 0.45) ** 2))
-    top = 2 - 1.1 * np.exp(-(((x - 2.8) / 0.45) ** 2))
+    bottom = 0.9 * np.exp(-(((x - 1.5) / 0.55) ** 2))
+    top = 1.85 - 0.25 * np.tanh(2 * (x - 2.8))
     outline = np.column_stack([np.r_[x, x[::-1]], np.r_[bottom, top[::-1]]])
     np.savetxt(folder / "channel.csv", outline, delimiter=",", header="x,y", comments="")
 
@@ -31,7 +31,9 @@ def write_inputs(folder):
     np.savetxt(folder / "hills.csv", np.column_stack([x, y, z]), delimiter=",", header="x,y,z", comments="")
 
     profile = pv.Polygon(center=(1, 0, 0), radius=0.5, normal=(0, 1, 0), n_sides=24, fill=False)
-    profile.extrude_rotate(resolution=60, capping=False).triangulate().save(folder / "ring.stl")
+    profile.extrude_rotate(resolution=60, capping=False).clean(tolerance=1e-9).triangulate().save(
+        folder / "ring.stl"
+    )
 
 
 def join_pictures(paths, target):
@@ -40,7 +42,7 @@ def join_pictures(paths, target):
     sheet = Image.new("RGB", (2 * width, 2 * height))
     for number, picture in enumerate(pictures):
         sheet.paste(picture, (number % 2 * width, number // 2 * height))
-    sheet.quantize(128).save(target, optimize=True)
+    sheet.save(target, optimize=True)
 
 
 output = Path("output")

@@ -1,5 +1,6 @@
-"""Every example, and every Python snippet and fitmesh command in the manual, runs as it is written."""
+"""Every example, and every snippet and command in the manual or a docstring, runs as it is written."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+import fitmesh
+import fitmesh_io
 from fitmesh.cli.main import main
 from outside import import_gmsh, run
 
@@ -48,3 +51,17 @@ def test_examples(script, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     assert any(path.is_file() for path in (tmp_path / "output").rglob("*"))
+
+
+@pytest.mark.parametrize("package", [fitmesh, fitmesh.gmsh, fitmesh_io], ids=lambda package: package.__name__)
+def test_docstrings(package, tmp_path, monkeypatch):
+    require_what_is_used(package.__name__)
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for name in package.__all__:
+        for example in doctest.DocTestFinder().find(
+            getattr(package, name), name, globs={name: getattr(package, name)}
+        ):
+            runner.run(example)
+    assert runner.tries
+    assert not runner.failures

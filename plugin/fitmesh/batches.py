@@ -35,11 +35,13 @@ def batch(
     any `concurrent.futures` executor: threads, processes, or Dask's `client.get_executor()`. Without one, the
     inputs run in turn.
 
-        def mesh(code):
-            fitmesh.read_airfoil(code).fitmesh.airfoil_grid().save(f"{code}.cgns")
-
-        with ThreadPoolExecutor(4) as pool:
-            outcomes = fitmesh.batch(mesh, ["naca0012", "naca2412"], executor=pool)
+    Examples
+    --------
+    >>> import concurrent.futures, fitmesh
+    >>> with concurrent.futures.ThreadPoolExecutor(2) as pool:
+    ...     outcomes = fitmesh.batch(fitmesh.read_airfoil, ["naca0012", "absent.dat"], executor=pool)
+    >>> [outcome.error is None for outcome in outcomes]
+    [True, False]
     """
     items, outcomes = list(inputs), []
     futures: list[Future[Outcome]] = []

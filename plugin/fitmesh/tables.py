@@ -111,7 +111,12 @@ def read_points(path: PathLike, *, columns: Sequence[str | int] | None = None) -
     coordinates by name or by number (from 1); give two for points in the plane z = 0. A row that can't be
     read is refused with its line number.
 
-        survey = fitmesh.read_points("survey.csv", columns=("easting", "northing", "depth"))
+    Examples
+    --------
+    >>> import pathlib, fitmesh
+    >>> _ = pathlib.Path("survey.csv").write_text("Easting;Northing;Depth\\n10,5;20;3")
+    >>> fitmesh.read_points("survey.csv").points.tolist()
+    [[10.5, 20.0, 3.0]]
     """
     import pyvista as pv
 

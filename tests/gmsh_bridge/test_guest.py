@@ -85,7 +85,7 @@ def output_of(script, folder):
 
 @pytest.mark.parametrize(
     ("failure", "advice"),
-    [("ImportError", "pip install 'fitmesh[gmsh]'"), ("OSError('libGLU.so.1')", "apt install libglu1-mesa")],
+    [("ImportError", "pip install gmsh"), ("OSError('libGLU.so.1')", "apt install libglu1-mesa")],
 )
 def test_a_missing_gmsh_says_what_to_install(tmp_path, failure, advice):
     (tmp_path / "gmsh.py").write_text(f"raise {failure}")

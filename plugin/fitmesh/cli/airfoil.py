@@ -52,4 +52,4 @@ def make(source: str, options: Namespace) -> Made:
         close_trailing_edge=options.close_trailing_edge,
         progress_bar=options.progress_bar,
     )
-    return Made(grid, {"proven": True})
+    return Made(grid, {"proven": True})  # airfoil_grid raises an error unless its proof succeeds.

@@ -59,7 +59,7 @@ def make(source: str, options: Namespace) -> Made:
     facts = {
         "dimensions": [ni, nj],
         "corners": " ".join(place(corner if corners[:, 2].any() else corner[:2]) for corner in corners),
-        **({"map": "proven free of folds"} if options.method == "barrier" else {}),
+        "proven": options.method == "barrier",  # That method raises an error unless its proof succeeds.
         "min_scaled_jacobian": float(grid.cell_quality("scaled_jacobian")["scaled_jacobian"].min()),
     }
     return Made(named(grid, options), facts)

@@ -32,8 +32,12 @@ def check(mesh: "pv.DataSet | pv.MultiBlock", *, progress_bar: bool = False) -> 
     named. Quality is the smallest scaled Jacobian, the range of angles (dihedral, in solids) and the largest
     aspect ratio. Blocks are checked as one mesh, with their seams and joins merged.
 
-        report = mesh.fitmesh.check()
-        assert report.valid and report.min_angle > 10
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> report = pv.ImageData(dimensions=(3, 3, 3)).fitmesh.check()
+    >>> report.valid, report.min_angle
+    (True, 90.0)
     """
     from fitmesh_io.datasets import to_blocks
 

@@ -45,7 +45,12 @@ def name_patches(
     to new ones, and merges patches that get the same. `kinds` sets types: "wall", "inlet", "outlet",
     "farfield", "symmetry", "periodic", "axis", "wedge", "empty", or "" for none.
 
-        pipe.fitmesh.name_patches({"in": "x=min", "out": "x=max", "side": "rest"}, kinds={"side": "wall"})
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> names = {"in": "x=min", "out": "x=max", "side": "rest"}
+    >>> pv.Cylinder().fitmesh.name_patches(names, kinds={"side": "wall"}).fitmesh.patches().keys()
+    ['in', 'out', 'side']
     """
     blocks = to_blocks(mesh)
     for name in *(names or {}), *(rename or {}).values():

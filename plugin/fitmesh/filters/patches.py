@@ -20,7 +20,12 @@ def patches(mesh: pv.DataSet | pv.MultiBlock, *, regions: bool = False) -> pv.Mu
     `user_dict["kind"]`. With `regions=True` the named groups of cells are returned instead. A surface with no
     named edges, such as an STL file's, has its named parts as its patches.
 
-        inlet_area = mesh.fitmesh.patches()["inlet"].area
+    Examples
+    --------
+    >>> import pyvista as pv
+    >>> duct = pv.ImageData(dimensions=(9, 3, 3)).fitmesh.name_patches({"inlet": "x=min"})
+    >>> duct.fitmesh.patches()["inlet"].area
+    4.0
     """
     blocks = to_blocks(mesh)
     regions = regions or not any(block.patches or block.dimension == 3 for block in blocks)

@@ -25,7 +25,7 @@ try:
 
     gmsh.isInitialized()  # The module imports even if it can't find its library.
 except ImportError:
-    raise MissingGmshError("This needs gmsh. Install it with: pip install 'fitmesh[gmsh]'") from None
+    raise MissingGmshError("This needs gmsh, the extra fitmesh[gmsh]. Run: pip install gmsh") from None
 except (OSError, AttributeError) as cause:
     raise MissingGmshError(
         f"gmsh's library can't be loaded ({cause}). It needs system libraries even without a display. "
