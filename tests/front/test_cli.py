@@ -106,3 +106,12 @@ def test_the_command_runs_without_a_display_or_gmsh(folder):
     done = subprocess.run(arguments, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert fitmesh.read("hull.msh").fitmesh.check().valid
+
+
+@pytest.mark.parametrize(
+    ("surface", "advised"), [(pv.Box(), False), (pv.Cylinder(height=40, resolution=300), True)]
+)
+def test_tet_advises_remeshing_a_surface_of_needles(command, surface, advised):
+    surface.triangulate().save("part.stl")
+    facts = json.loads(command("tet", "part.stl", "-o", "part.vtu", "--json")[1])
+    assert ("advice" in facts) == (facts["cells_under_10_degrees"] > 0) == advised

@@ -141,7 +141,20 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
         draw(blocks, Path(target), title=f"Defects of {Path(source).name}", marks=marks)
         raise FitmeshError(f"{error} See {target}.") from None
     made = to_blocks(mesh)
-    return Made(named(made, late) if is_late else made, made[0].details.get("remesh", {}))
+    facts = {**made[0].details.get("remesh", {}), **_quality(made[0], options)}
+    return Made(named(made, late) if is_late else made, facts)
+
+
+def _quality(block: "Block", options: Namespace) -> dict[str, Any]:
+    """A valid mesh of needles is still no use to a solver, so say how good the cells are."""
+    from fitmesh.filters.cell_shapes import cell_shapes
+
+    angles = cell_shapes(block.points, block.cells).smallest_angles
+    slivers = int((angles < 10).sum())
+    facts: dict[str, Any] = {"min_angle": float(angles.min()), "cells_under_10_degrees": slivers}
+    if slivers > 0.01 * len(angles) and options.boundary != "remesh" and not options.no_refine:
+        facts["advice"] = "thin triangles on the surface make poor cells; for a solver, use --boundary remesh"
+    return facts
 
 
 def _fill_cad(path: Path, kind: str, options: Namespace) -> Made:
