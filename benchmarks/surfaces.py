@@ -1,20 +1,16 @@
 """C1 surfaces and bicubic splines beside SciPy's."""
 
+import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 from harness import DATA, compare, large, measure
 
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
-def franke(xy):
-    x, y = 9 * np.moveaxis(xy, -1, 0)
-    return (
-        0.75 * np.exp(-((x - 2) ** 2 + (y - 2) ** 2) / 4)
-        + 0.75 * np.exp(-((x + 1) ** 2) / 49 - (y + 1) / 10)
-        + 0.5 * np.exp(-((x - 7) ** 2 + (y - 3) ** 2) / 4)
-        - 0.2 * np.exp(-((x - 4) ** 2) - (y - 7) ** 2)
-    )
+from surveys import franke
 
 
 def raster(x, y):

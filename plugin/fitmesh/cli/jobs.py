@@ -72,7 +72,7 @@ def _job(make: Maker, options: Namespace, source: str) -> dict[str, Any]:
 
     mesh, facts = make(source, options)
     blocks = _blocks(mesh)
-    targets = [_target(pattern, source) for pattern in options.outputs]
+    targets = [target_for(pattern, source) for pattern in options.outputs]
     with reporting(options.progress_bar) as progress:
         for target in targets:
             progress(f"Writing {target}", None)
@@ -82,7 +82,7 @@ def _job(make: Maker, options: Namespace, source: str) -> dict[str, Any]:
             from fitmesh.cli.picture import draw
 
             progress("Drawing", None)
-            targets.append(_target(options.plot, source))
+            targets.append(target_for(options.plot, source))
             draw(blocks, Path(targets[-1]), title=Path(source).name)
     return {**summarise(blocks), **facts, "files": targets}
 
@@ -104,7 +104,8 @@ def _workers(count: int) -> Any:
     return ProcessPoolExecutor(count, mp_context=multiprocessing.get_context("spawn"))
 
 
-def _target(pattern: str, source: str) -> str:
+def target_for(pattern: str, source: str) -> str:
+    """The output that `pattern` names for this input."""
     return pattern.replace("{name}", Path(source).stem)
 
 
@@ -116,7 +117,7 @@ def _check_targets(options: Namespace) -> None:
         target_format(Path(pattern), None)
     patterns = [*options.outputs, *filter(None, [options.plot])]
     targets = Counter(
-        Path(_target(pattern, source)).resolve() for pattern in patterns for source in options.inputs
+        Path(target_for(pattern, source)).resolve() for pattern in patterns for source in options.inputs
     )
     for target, count in targets.items():
         if count > 1:

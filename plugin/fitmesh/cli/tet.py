@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fitmesh.cli import arguments
-from fitmesh.cli.jobs import Made, named, run_jobs
+from fitmesh.cli.jobs import Made, named, run_jobs, target_for
 from fitmesh.errors import FitmeshError, InputError
 from fitmesh.options import positive_length
 
@@ -137,7 +137,7 @@ def _fill_surface(blocks: "list[Block]", source: str, options: Namespace) -> Mad
             raise
         from fitmesh.cli.picture import draw
 
-        target, marks = options.plot.replace("{name}", Path(source).stem), error.corners.mean(axis=1)
+        target, marks = target_for(options.plot, source), error.corners.mean(axis=1)
         draw(blocks, Path(target), title=f"Defects of {Path(source).name}", marks=marks)
         raise FitmeshError(f"{error} See {target}.") from None
     made = to_blocks(mesh)
